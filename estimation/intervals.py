@@ -1,0 +1,63 @@
+"""Standard errors and intervals from bootstrap replicates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.result import Estimate, Finding, Status
+
+# Failed replicates are mostly those with the largest estimates, so they shorten the upper tail.
+_FAILED_CAUTION = 0.01
+_FAILED_UNRELIABLE = 0.10
+_FEWEST_IN_A_TAIL = 2
+
+
+def with_interval(point: Estimate, replicates: Floats, confidence: float, floor: float) -> Estimate:
+    """`point` with the percentile interval of `replicates`, in which NaN marks a failure.
+
+    The interval is shifted so that the replicates' median falls on the estimate: otherwise the
+    small bias of each stratum would count twice in a sum of many. It never reaches below
+    `floor`, the number of people who are known to exist.
+    """
+    if point.estimate is None or len(replicates) == 0:
+        return point
+    good = replicates[np.isfinite(replicates)]
+    failed = len(replicates) - len(good)
+    point = replace(point, replicates=replicates).with_details(
+        replicates=len(replicates), failed_replicates=failed
+    )
+    point = point.with_findings(_failure_findings(failed, len(replicates)))
+    if len(good) < 2:
+        return point
+    assert point.estimate is not None
+    tail = (1 - confidence) / 2
+    low, median, high = np.quantile(good, [tail, 0.5, 1 - tail])
+    return replace(
+        point,
+        se=float(good.std(ddof=1)),
+        lower=float(max(point.estimate + low - median, min(floor, point.estimate))),
+        upper=float(point.estimate + high - median),
+    )
+
+
+def replicate_findings(replicates: int, confidence: float) -> list[Finding]:
+    """A caution if there are too few replicates to place the ends of the interval."""
+    if replicates == 0 or replicates * (1 - confidence) / 2 >= _FEWEST_IN_A_TAIL:
+        return []
+    reason = (
+        f"{replicates:,} replicates are too few to place the ends of the interval, which is "
+        "probably too short. Raise bootstrap to 1000 before publishing."
+    )
+    return [Finding(Status.CAUTION, reason)]
+
+
+def _failure_findings(failed: int, drawn: int) -> list[Finding]:
+    if failed <= _FAILED_CAUTION * drawn:
+        return []
+    status = Status.UNRELIABLE if failed > _FAILED_UNRELIABLE * drawn else Status.CAUTION
+    reason = (
+        f"{failed:,} of {drawn:,} bootstrap replicates gave no estimate, so the interval is too "
+        "short. The data hold too little information: merge small strata."
+    )
+    return [Finding(status, reason)]

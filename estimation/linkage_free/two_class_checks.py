@@ -1,0 +1,162 @@
+"""The checks that set the status of a two-class estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from estimation.arrays import Flags
+from estimation.linkage_free.em import Fits, Parameters
+from estimation.linkage_free.patterns import PatternCounts, gap_patterns
+from estimation.result import Estimate, Finding, Status
+
+# An estimate below this share of the longer list gets no interval.
+HOPELESS = 0.8
+# Below about seven matches the dual-system estimate is badly biased (Seber, 1982).
+FEW_MATCHES = 7
+_SIGNIFICANCE = 0.001
+_TOLERATED_MISFIT = 0.02
+
+
+class Misfit(NamedTuple):
+    """The gap between counts and fit in the patterns where matches are common."""
+
+    share: float  # of all matches
+    p_value: float
+
+
+def before_fitting(table: PatternCounts, fixed: Flags) -> list[Finding]:
+    """What the table alone says about whether it can be fitted."""
+    if min(table.sizes) < 2:
+        reason = (
+            f"The lists hold {table.sizes[0]:,} and {table.sizes[1]:,} records here, and each "
+            "needs several. Merge small strata, and check that both lists code them alike."
+        )
+        return [Finding(Status.NOT_ESTIMABLE, reason)]
+    findings = []
+    information = 0.0
+    tallies = table.layout.split(table.layout.tally(table.patterns, table.counts))
+    for f, (field, tally) in enumerate(zip(table.layout.fields, tallies, strict=True)):
+        unseen = [level for level, pairs in zip(field.levels, tally, strict=True) if pairs == 0]
+        if len(unseen) >= len(tally) - 1:
+            reason = (
+                f"The field '{field.name}' compares the same way in every pair, so it carries no "
+                "evidence. Check that both lists fill it in and code it alike, or remove it."
+            )
+            findings.append(Finding(Status.CAUTION, reason))
+            continue
+        # Two free classes need three fields; knowing one class, two; knowing both, one.
+        information += (1.0, 1.5, 3.0)[int(fixed[:, f].sum())]
+        if unseen:
+            reason = f"No pair is at the level '{unseen[0]}' of '{field.name}', so it is unused."
+            findings.append(Finding(Status.OK, reason))
+    if information < 3:
+        reason = (
+            "Too few fields vary to tell matches from other pairs: the model needs three. "
+            "Add fields, or fix m and u."
+        )
+        findings.append(Finding(Status.NOT_ESTIMABLE, reason))
+    return findings
+
+
+def after_fitting(
+    table: PatternCounts, fit: Parameters, fits: Fits, fixed: Flags, gap: Misfit
+) -> list[Finding]:
+    """What the fit says about whether its small class is the matches."""
+    matches = fit.p * table.pairs
+    if matches < 0.5 or not (fixed.any() or _second_class_is_real(table, fits)):
+        reason = (
+            "The pairs agree no more than chance would have them, so no overlap can be seen. "
+            "Check that the lists cover the same population, or add stronger fields."
+        )
+        return [Finding(Status.NOT_ESTIMABLE, reason)]
+    findings = _direction_findings(table, fit)
+    if matches > min(table.sizes) + 0.5:
+        reason = (
+            f"The fit finds {matches:,.0f} matches, more than the {min(table.sizes):,} records "
+            "of the shorter list. It has taken pairs that merely share a household or an origin "
+            'for matches, or a list has duplicates. Remove such fields, or use model = "auto".'
+        )
+        findings.append(Finding(Status.UNRELIABLE, reason))
+    if not fits.converged[0]:
+        reason = (
+            f"EM did not converge in {fits.steps[0]:,} steps: the fields barely separate matches "
+            "from other pairs. Add stronger fields, or fix m or u."
+        )
+        findings.append(Finding(Status.UNRELIABLE, reason))
+    if matches < FEW_MATCHES:
+        reason = f"Only {matches:.1f} matches, too few for a stable estimate. Merge small strata."
+        findings.append(Finding(Status.CAUTION, reason))
+    if gap.p_value < _SIGNIFICANCE and gap.share > _TOLERATED_MISFIT:
+        reason = (
+            f"The fitted pattern counts are off by {gap.share:.0%} of the matches: the fields are "
+            "not independent as this model assumes, and the interval does not allow for that. "
+            'Use model = "auto".'
+        )
+        findings.append(Finding(Status.CAUTION, reason))
+    return findings
+
+
+def misfit(table: PatternCounts, fit: Parameters) -> Misfit:
+    """Pearson's test on the patterns where at least one pair in a hundred is a match.
+
+    Elsewhere the counts are so large, and pairs that share a record so dependent, that any real
+    list would fail.
+    """
+    _, which = gap_patterns(table.patterns)
+    pairs = np.bincount(which, table.counts)[which]
+    in_m = pairs * fit.p * table.layout.probability(fit.m, table.patterns)
+    expected = in_m + pairs * (1 - fit.p) * table.layout.probability(fit.u, table.patterns)
+    tested = (in_m > 0.01 * expected) & (expected >= 5)
+    if not tested.any():
+        return Misfit(0.0, 1.0)
+    residual = table.counts[tested] - expected[tested]
+    share = (np.abs(residual) * in_m[tested] / expected[tested]).sum() / (fit.p * table.pairs)
+    return Misfit(float(share), float(chdtrc(tested.sum(), (residual**2 / expected[tested]).sum())))
+
+
+def bias_findings(total: Estimate) -> list[Finding]:
+    """1/p is too large on average in a small stratum, and over many strata that adds up."""
+    if total.replicates is None or total.estimate is None or not total.se:
+        return []
+    bias = float(np.nanmedian(total.replicates)) - total.estimate
+    if abs(bias) < total.se:
+        return []
+    reason = (
+        f"The bootstrap shows a small-sample bias of {bias:+,.0f}, more than the standard error. "
+        'Use fewer, larger strata, or model = "auto", which removes it.'
+    )
+    return [Finding(Status.UNRELIABLE if abs(bias) > 3 * total.se else Status.CAUTION, reason)]
+
+
+def _second_class_is_real(table: PatternCounts, fits: Fits) -> bool:
+    """The likelihood-ratio test of two classes against one."""
+    tally = table.layout.tally(table.patterns, table.counts)
+    one_class = xlogy(tally, table.layout.normalise(tally + 1e-300)).sum()
+    freedom = max(int((tally > 0).sum()) - len(table.layout.fields), 0) + 1
+    return bool(chdtrc(freedom, max(2 * (fits.log_likelihood[0] - one_class), 0.0)) < 0.01)
+
+
+def _direction_findings(table: PatternCounts, fit: Parameters) -> list[Finding]:
+    """Matches must disagree less often than other pairs."""
+    layout = table.layout
+    varying = [
+        (part > 0).sum() > 1 for part in layout.split(layout.tally(table.patterns, table.counts))
+    ]
+    last = layout.starts[1:] - 1
+    backward = [
+        f"'{field.name}'"
+        for field, varies, m, u in zip(
+            layout.fields, varying, fit.m[last], fit.u[last], strict=True
+        )
+        if varies and m >= u
+    ]
+    if not backward:
+        return []
+    reason = (
+        f"Matches agree on {', '.join(backward)} no more often than other pairs do (m ≤ u). "
+        "Either the lists code it differently, or the class found is not the matches."
+    )
+    return [
+        Finding(Status.UNRELIABLE if 2 * len(backward) >= sum(varying) else Status.CAUTION, reason)
+    ]
