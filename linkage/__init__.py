@@ -1,0 +1,1 @@
+"""Records in, counts out: reading, standardising, strata, comparing and counting."""

@@ -1,0 +1,46 @@
+"""The comparators that a config can name."""
+
+from collections.abc import Sequence
+
+from estimation.errors import InputError, suggestion
+from linkage.comparing import distances, strings
+from linkage.comparing.comparator import Comparator
+from linkage.comparing.dates import DATE
+
+PRESETS = {"name": strings.NAME, "date": DATE, "text": strings.TEXT, "exact": Comparator()}
+MOST_THRESHOLDS = 10
+
+_SIMILARITIES = (*strings.SIMILARITIES, *strings.RECORDLINKAGE_SIMILARITIES)
+_DISTANCES = {
+    "edit_distance": (strings.by_edit_distance, (1.0, 2.0)),
+    "number": (distances.by_difference, ()),
+    "geo": (distances.by_kilometres, (1.0,)),
+}
+
+
+def comparator(compare: str, thresholds: Sequence[float] | None = None) -> Comparator:
+    """The preset or method called `compare`. The order of `thresholds` does not matter."""
+    if compare in PRESETS or compare in strings.PHONETIC_CODES:
+        if thresholds is not None:
+            raise InputError(f"'{compare}' has its own levels: remove thresholds.")
+        return PRESETS.get(compare) or strings.by_sound(compare)
+    if thresholds is not None and not 0 < len(set(thresholds)) <= MOST_THRESHOLDS:
+        raise InputError(f"Give from 1 to {MOST_THRESHOLDS} thresholds.")
+    if compare in _SIMILARITIES:
+        cuts = sorted(set(thresholds or [0.85]), reverse=True)
+        if not all(0 < cut < 1 for cut in cuts):
+            raise InputError(
+                f"The thresholds of '{compare}' are similarities between 0 and 1. Equal values "
+                'always have a level of their own, and compare = "edit_distance" counts edits.'
+            )
+        return strings.by_similarity(compare, cuts)
+    if compare in _DISTANCES:
+        build, default = _DISTANCES[compare]
+        limits = sorted(set(thresholds or default))
+        whole = compare == "edit_distance"
+        if not all(0 < limit < 1e15 and not (whole and limit % 1) for limit in limits):
+            kind = "whole numbers" if whole else "distances"
+            raise InputError(f"The thresholds of '{compare}' are {kind} above 0.")
+        return build(limits)
+    known = [*PRESETS, *_SIMILARITIES, *_DISTANCES, *strings.PHONETIC_CODES]
+    raise InputError(f"There is no comparison called '{compare}'. {suggestion(compare, known)}")

@@ -1,0 +1,55 @@
+"""Comparators by distance: between numbers, and between places on the globe."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from estimation.arrays import Floats
+from linkage.comparing.comparator import Comparator, NearPairs, Values, pairs_in_ranges
+
+_EARTH_RADIUS_KM = 6371.0
+# 1.1 - 1.0 comes out a little above 0.1.
+_SLACK = 1e-9
+
+
+def by_difference(limits: Sequence[float]) -> Comparator:
+    """A level for each greatest absolute difference; ascending."""
+    names = tuple(f"within {limit:g}" for limit in limits)
+    return Comparator(names, partial(_near_numbers, tuple(limits)), "number")
+
+
+def by_kilometres(limits: Sequence[float]) -> Comparator:
+    """A level for each greatest distance between two values of "latitude, longitude"."""
+    names = tuple(f"within {limit:g} km" for limit in limits)
+    return Comparator(names, partial(_near_places, tuple(limits)), "place")
+
+
+def _near_numbers(
+    limits: tuple[float, ...], left: Values, right: Values, threads: int
+) -> Iterator[NearPairs]:
+    a, b = np.array(left, dtype=float), np.array(right, dtype=float)
+    order = np.argsort(b)
+    for level, limit in enumerate(limits, start=1):
+        first = np.searchsorted(b[order], a - limit - _SLACK)
+        last = np.searchsorted(b[order], a + limit + _SLACK, "right")
+        i, j = pairs_in_ranges(order, first, last)
+        yield NearPairs(i, j, np.full(len(i), level))
+
+
+def _on_the_globe(places: Values) -> Floats:
+    latitude, longitude = np.radians(np.array([place.split() for place in places], dtype=float)).T
+    flat = np.cos(latitude)
+    return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
+
+
+def _near_places(
+    limits: tuple[float, ...], left: Values, right: Values, threads: int
+) -> Iterator[NearPairs]:
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
+
+    chords = 2 * np.sin(np.minimum(np.array(limits) / _EARTH_RADIUS_KM, np.pi) / 2)
+    found = KDTree(_on_the_globe(left)).sparse_distance_matrix(
+        KDTree(_on_the_globe(right)), chords[-1], output_type="ndarray"
+    )
+    yield NearPairs(found["i"], found["j"], 1 + np.searchsorted(chords, found["v"]))

@@ -1,0 +1,85 @@
+"""Lay out a group of blocks for the kernel: the near table, the base fields and the runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from linkage.comparing.scheme import Scheme
+from linkage.counting.kernel import Digits, NearTable, Sides
+from linkage.records import Records
+
+# What a visit through the index costs, as a multiple of one pair in a pass over a base.
+_VISIT_COST = 1.5
+
+
+class Plan(NamedTuple):
+    sides: Sides
+    near: NearTable
+    digits: Digits
+
+
+def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int) -> Plan:
+    """Compare each pair of distinct values once, and order the left records into runs."""
+    left_values, left_local, left_offsets = _local_values(left.codes)
+    right_values, right_local, right_offsets = _local_values(right.codes)
+    left_use = np.bincount(left_local[left_local >= 0], minlength=left_offsets[-1])
+    right_use = np.bincount(right_local[right_local >= 0], minlength=right_offsets[-1])
+
+    entries, values, levels, near_pairs = [], [], [], []
+    for f, field in enumerate(scheme.fields):
+        found = field.comparator.near_pairs(
+            field.values[left_values[f]].tolist(), field.values[right_values[f]].tolist(), threads
+        )
+        entries.append(np.bincount(found.left, minlength=len(left_values[f])))
+        values.append(found.right + np.int32(right_offsets[f]))
+        levels.append(found.level)
+        near_pairs.append((left_use[found.left + left_offsets[f]] * right_use[values[-1]]).sum())
+    starts = np.concatenate([[0], np.cumsum(np.concatenate(entries))]).astype(np.int64)
+    near = NearTable(starts, np.concatenate(values), np.concatenate(levels))
+
+    near_share = np.array(near_pairs) / max(len(left.codes) * len(right.codes), 1)
+    run, in_base = _runs(left.block, left_local, near_share)
+    order = np.argsort(run, kind="stable")
+    by_field = np.ascontiguousarray(right_local.T)
+    by_value = np.argsort(right.block * (right_offsets[-1] + 1) + by_field, axis=1)
+    sides = Sides(
+        left_local[order],
+        np.diff(run[order], prepend=-1) != 0,
+        skip[order].astype(np.int64),
+        by_field,
+        by_value.astype(np.int32),
+        int(right_offsets[-1]),
+    )
+    return Plan(sides, near, Digits(scheme.strides, scheme.radices - 2, in_base))
+
+
+def _local_values(codes: Ints) -> tuple[list[Ints], Ints, Ints]:
+    """Each field's codes in use; the records renumbered in one series; where each field starts."""
+    local = np.empty(codes.shape, dtype=np.int32)
+    distinct, offsets = [], [0]
+    for f, column in enumerate(codes.T):
+        values, position = np.unique(column, return_inverse=True)
+        gaps = int((values[:1] < 0).sum())
+        local[:, f] = np.where(column < 0, -1, position - gaps + offsets[-1])
+        distinct.append(values[gaps:])
+        offsets.append(offsets[-1] + len(values) - gaps)
+    return distinct, local, np.array(offsets, dtype=np.int64)
+
+
+def _runs(block: Ints, left: Ints, near_share: Floats) -> tuple[Ints, Flags]:
+    """Number each record's run, moving fields into the base for as long as that saves work."""
+    gaps = ((left < 0) << np.arange(left.shape[1])).sum(axis=1)
+    run, runs = _refine(block, np.unique(gaps, return_inverse=True)[1])
+    in_base = np.zeros(len(near_share), dtype=bool)
+    for f in np.argsort(-near_share, kind="stable"):
+        finer, more_runs = _refine(run, left[:, f] + 1)
+        if more_runs - runs >= _VISIT_COST * near_share[f] * len(left):
+            break
+        run, runs, in_base[f] = finer, more_runs, True
+    return run, in_base
+
+
+def _refine(groups: Ints, values: Ints) -> tuple[Ints, int]:
+    distinct, position = np.unique(groups * (int(values.max()) + 1) + values, return_inverse=True)
+    return position, len(distinct)

@@ -1,0 +1,38 @@
+"""A list as integer codes, in blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Records:
+    """A row for each record and a column for each field; -1 is a missing value.
+
+    Block `s` is the rows from `bounds[s]` up to `bounds[s + 1]`.
+    """
+
+    codes: Ints
+    bounds: Ints
+
+    @classmethod
+    def in_blocks(cls, codes: Ints, block: Ints, blocks: int) -> "Records":
+        """Sort by block and then by content, which leaves no trace of the rows' order."""
+        order = np.lexsort((*codes.T[::-1], block))
+        return cls(codes[order], np.searchsorted(block[order], np.arange(blocks + 1)))
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.bounds)
+
+    @property
+    def block(self) -> Ints:
+        """The block of each record."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def blocks(self, first: int, last: int) -> "Records":
+        """The blocks from `first` up to `last`."""
+        bounds = self.bounds[first : last + 1]
+        return Records(self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])

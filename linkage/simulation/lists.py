@@ -1,0 +1,61 @@
+"""Incomplete, faulty lists of a simulated population."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from estimation.errors import InputError
+from estimation.streams import stream
+from linkage.simulation.capture import history_probabilities
+from linkage.simulation.errors import corrupt
+from linkage.simulation.people import population
+
+
+def simulate_lists(
+    size: int,
+    coverage: Mapping[str, float],
+    *,
+    odds_ratios: Mapping[tuple[str, str], float] | None = None,
+    regions: int = 4,
+    errors: float = 0.08,
+    gaps: float = 0.01,
+    region_errors: float = 0.0,
+    duplicates: float = 0.0,
+    seed: int = 1,
+) -> dict[str, pd.DataFrame]:
+    """Two to five lists of a population of `size` people, by the names in `coverage`.
+
+    `coverage` is each list's chance of holding a person, and `odds_ratios` makes pairs of lists
+    dependent. In each list, `errors` is the share of wrong values in each name, `gaps` the share
+    of missing values in each field but the region, `region_errors` the share of records with a
+    region drawn at random, and `duplicates` the share of people entered a second time.
+
+    The columns are forename, surname, sex, dob, address, postcode and region, and person_id,
+    which is the truth.
+    """
+    names = list(coverage)
+    ratios = odds_ratios or {}
+    if size < 1 or regions < 1 or not 2 <= len(names) <= 5:
+        raise InputError("A simulation needs a person, a region, and from two to five lists.")
+    if not all(0 < share <= 1 for share in coverage.values()):
+        raise InputError("Each coverage must be above 0 and at most 1.")
+    if not all(0 <= rate <= 1 for rate in (errors, gaps, region_errors, duplicates)):
+        raise InputError("errors, gaps, region_errors and duplicates are shares from 0 to 1.")
+    if not all(len(set(pair) & set(names)) == 2 and ratio > 0 for pair, ratio in ratios.items()):
+        raise InputError("Each odds ratio must be above 0, and name two of the lists in coverage.")
+
+    people = population(size, regions, stream(seed, "people")).drop(columns="household")
+    histories, chances = history_probabilities(
+        list(coverage.values()),
+        {(names.index(a), names.index(b)): ratio for (a, b), ratio in ratios.items()},
+    )
+    captured = histories[stream(seed, "capture").choice(len(chances), size, p=chances)]
+    lists = {}
+    for name, on_list in zip(names, captured.T, strict=True):
+        rng = stream(seed, "list", name)
+        rows = np.flatnonzero(on_list)
+        rows = rng.permutation(np.concatenate([rows, rows[rng.random(len(rows)) < duplicates]]))
+        records = people.iloc[rows].reset_index(drop=True)
+        lists[name] = corrupt(records, errors, gaps, region_errors, rng) if len(rows) else records
+    return lists

@@ -1,0 +1,1 @@
+"""One spelling for each value. An empty result is a missing value."""

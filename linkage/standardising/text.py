@@ -1,0 +1,39 @@
+"""Text and names: Unicode form, case, spaces and accents."""
+
+import re
+import unicodedata
+
+# Only the accents of Latin, Greek and Cyrillic go. In other scripts a combining mark is a vowel
+# or changes the consonant, and names would run together without it.
+_ACCENTS = dict.fromkeys(range(0x0300, 0x0370))
+_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_LETTERS = {
+    "ø": "o",
+    "ł": "l",
+    "đ": "d",
+    "ð": "d",
+    "ħ": "h",
+    "ı": "i",
+    "æ": "ae",
+    "œ": "oe",
+    "þ": "th",
+}
+_APOSTROPHES = dict.fromkeys("‘’ʼʻ`´′", "'")
+_PUNCTUATION = str.maketrans(
+    _APOSTROPHES | dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("“”„", '"')
+)
+_FOLDS = _ACCENTS | _INVISIBLE | str.maketrans(_LETTERS)
+_NAME_MARKS = re.compile(r"[-.,]")
+
+
+def standard_text(value: str) -> str:
+    if value.isascii():
+        return " ".join(value.lower().replace("`", "'").split())
+    decomposed = unicodedata.normalize("NFKD", value.translate(_PUNCTUATION))
+    folded = unicodedata.normalize("NFKD", decomposed.casefold()).translate(_FOLDS)
+    return " ".join(unicodedata.normalize("NFC", folded).split())
+
+
+def standard_name(value: str) -> str:
+    """As `standard_text`, and O'Neil equals ONeil, and Anne-Marie equals Anne Marie."""
+    return " ".join(_NAME_MARKS.sub(" ", standard_text(value).replace("'", "")).split())

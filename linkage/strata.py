@@ -1,0 +1,61 @@
+"""Strata: the combinations of the stratum variables that occur in any list."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import Ints
+from estimation.linkage_free.patterns import distinct_rows
+from linkage.coding import CodedColumn
+
+
+@dataclass(frozen=True)
+class Strata:
+    """`of_record[i]` numbers the stratum of each record of list `i`; `len(keys)` means none.
+
+    `keys` are spelt as in the files. `standard_keys` are not, and so can seed random streams.
+    """
+
+    keys: Sequence[Mapping[str, str]]
+    standard_keys: Sequence[Mapping[str, str]]
+    of_record: Sequence[Ints]
+
+
+def form_strata(variables: Mapping[str, CodedColumn], sizes: Sequence[int]) -> Strata:
+    """With no variables there is one stratum. A record that lacks any variable is in none."""
+    if not variables:
+        return Strata([{}], [{}], [np.zeros(size, dtype=np.int64) for size in sizes])
+    codes = np.column_stack([np.concatenate(column.codes) for column in variables.values()])
+    placed = (codes >= 0).all(axis=1)
+    combinations, position = distinct_rows(codes[placed])
+    stratum = np.full(len(codes), len(combinations), dtype=np.int64)
+    stratum[placed] = position
+
+    def keys(names: Sequence[Sequence[str]]) -> list[dict[str, str]]:
+        return [
+            {
+                variable: name[code]
+                for variable, name, code in zip(variables, names, row, strict=True)
+            }
+            for row in combinations.tolist()
+        ]
+
+    return Strata(
+        keys([_usual_spellings(column) for column in variables.values()]),
+        keys([column.values.tolist() for column in variables.values()]),
+        np.split(stratum, np.cumsum(sizes)[:-1]),
+    )
+
+
+def _usual_spellings(column: CodedColumn) -> list[str]:
+    """The commonest raw spelling of each value; among equals, the first in Unicode order."""
+    rows: Counter[tuple[int, str]] = Counter()
+    for spellings in column.spellings:
+        for raw, count, code in zip(spellings.raw, spellings.rows, spellings.code, strict=True):
+            rows[int(code), raw.strip()] += int(count)
+    usual: dict[int, str] = {}
+    for code, raw in sorted(rows, key=lambda entry: (-rows[entry], entry)):
+        usual.setdefault(code, raw)
+    return [usual[code] for code in range(len(column.values))]

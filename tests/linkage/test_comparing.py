@@ -1,0 +1,71 @@
+import pytest
+
+from flows import InputError
+from linkage.comparing.catalogue import comparator
+from linkage.standardising.columns import standardise
+
+
+def level(compare, thresholds, left, right):
+    chosen = comparator(compare, thresholds)
+    a, b = standardise([left, right], chosen.kind)
+    found = chosen.near_pairs([a], [b])
+    return chosen.levels[found.level[0] if len(found.level) else -1]
+
+
+@pytest.mark.parametrize(
+    ("compare", "thresholds", "left", "right", "expected"),
+    [
+        ("exact", None, " JOSÉ  Díaz", "jose diaz", "equal"),
+        ("exact", None, "Straße", "STRASSE", "equal"),
+        ("exact", None, "007", "7", "other"),
+        ("exact", None, "कमल", "कमाल", "other"),
+        ("name", None, "O’Neil-Smith", "ONEIL SMITH", "equal"),
+        ("name", None, "martha", "marhta", "one edit"),
+        ("name", None, "J.", "Joshua", "short form"),
+        ("name", None, "li", "lu", "other"),
+        ("name", None, "smith", "jones", "other"),
+        ("text", None, "1 windsor road", "1 windsor rd", "similar"),
+        # Winkler's examples: 0.961 and 0.840.
+        ("jaro_winkler", [0.8, 0.95], "martha", "marhta", ">= 0.95"),
+        ("jaro_winkler", [0.8, 0.95], "dwayne", "duane", ">= 0.8"),
+        ("jaro_winkler", [0.85], "dwayne", "duane", "other"),
+        ("levenshtein", [0.8], "abcde", "abcdx", ">= 0.8"),
+        ("edit_distance", [1, 3], "kitten", "sitting", "<= 3 edits"),
+        ("edit_distance", [1], "иван", "иваy", "<= 1 edits"),
+        ("date", None, "1990-03-04", "4 March 1990", "equal"),
+        ("date", None, "1990-03-04", "1990-04-03", "day and month swapped"),
+        ("date", None, "1860-02-53", "1860-02-23", "one digit differs"),
+        ("date", None, "1989-02-13", "1990-02-13", "one part differs"),
+        ("date", None, "1989-02-13", "1990-03-13", "other"),
+        ("number", [0.1, 5], "1.1", "01.0", "within 0.1"),
+        ("number", [0.1, 5], "-2", "3.5", "other"),
+        ("number", None, "7.0", "07", "equal"),
+        ("geo", [300, 350], "51.5074, -0.1278", "48.8566, 2.3522", "within 350 km"),
+        ("soundex", None, "Robert", "Rupert", "same soundex"),
+        ("soundex", None, "李明", "王芳", "other"),
+        ("metaphone", None, "Philip", "Filip", "same metaphone"),
+        ("nysiis", None, "Knight", "Night", "same nysiis"),
+        ("match_rating", None, "Smith", "Smithe", "same match_rating"),
+        ("qgram", [0.5], "jonathan", "jonathon", ">= 0.5"),
+        ("cosine", [0.5], "jonathan", "jonathon", ">= 0.5"),
+        ("lcs", [0.5], "jonathan", "jonathon", ">= 0.5"),
+        ("smith_waterman", [0.5], "jonathan", "mary", "other"),
+    ],
+)
+def test_levels(compare, thresholds, left, right, expected):
+    assert level(compare, thresholds, left, right) == expected
+    assert level(compare, thresholds, right, left) == expected
+
+
+@pytest.mark.parametrize(
+    ("compare", "thresholds", "words"),
+    [
+        ("jaro_winkle", None, "Did you mean 'jaro_winkler'"),
+        ("jaro_winkler", [85], "between 0 and 1"),
+        ("edit_distance", [0.5], "whole numbers"),
+        ("name", [0.9], "remove thresholds"),
+    ],
+)
+def test_bad_settings(compare, thresholds, words):
+    with pytest.raises(InputError, match=words):
+        comparator(compare, thresholds)
