@@ -1,0 +1,1 @@
+"""Long studies. Run each from the top of the checkout: python -m benchmarks.NAME"""

@@ -1,0 +1,47 @@
+"""darkfigure's Python interface. Only the names listed here are public.
+
+They load on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from estimation.errors import InputError
+    from estimation.linkage_free.frames import estimate_from_patterns
+    from estimation.result import Estimate, Estimates, Status
+    from flows.api import estimate
+    from flows.result import Result
+    from linkage.simulation import simulate_lists
+
+__all__ = [
+    "Estimate",
+    "Estimates",
+    "InputError",
+    "Result",
+    "Status",
+    "estimate",
+    "estimate_from_patterns",
+    "simulate_lists",
+]
+
+_HOMES = {
+    "Estimate": "estimation.result",
+    "Estimates": "estimation.result",
+    "InputError": "estimation.errors",
+    "Result": "flows.result",
+    "Status": "estimation.result",
+    "estimate": "flows.api",
+    "estimate_from_patterns": "estimation.linkage_free.frames",
+    "simulate_lists": "linkage.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flows' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

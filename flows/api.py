@@ -1,0 +1,44 @@
+"""The pipeline for Python programs: DataFrames in, a result out, with no Prefect and no files."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike, fspath
+from typing import Any
+
+import pandas as pd
+
+from flows.config.loading import parse_config
+from flows.orchestration.engine import Engine
+from flows.pipeline import run_pipeline
+from flows.result import Result
+from linkage.store import connect
+
+Data = pd.DataFrame | str | PathLike[str]
+
+
+def estimate(
+    lists: Mapping[str, Data | Mapping[str, Any]],
+    fields: Mapping[str, str | Mapping[str, Any]] | None = None,
+    *,
+    strata: Sequence[str] = (),
+    **settings: Any,
+) -> Result:
+    """Estimate the size of the population that `lists` cover.
+
+    Each list is a DataFrame or a path, or a mapping with one of those under "data" and the keys
+    of a config's `[lists.NAME]` beside it. All other arguments are the config's top-level keys,
+    with a dict for a table. With no method named, `linkage_free={}` is assumed.
+    """
+    tables, frames = {}, {}
+    for name, given in lists.items():
+        table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"data": given}
+        data = table.pop("data", table.get("path"))
+        if isinstance(data, pd.DataFrame):
+            frames[name] = data
+        else:
+            table["path"] = fspath(data) if isinstance(data, PathLike) else data
+        tables[name] = table
+    document = {"lists": tables, "fields": fields or {}, "strata": strata, "linkage_free": {}}
+    config = parse_config(document | settings)
+    sources = [table.source(name, frames.get(name)) for name, table in config.lists.items()]
+    with connect(None, config.threads) as db:
+        return run_pipeline(sources, config, db, Engine())

@@ -1,0 +1,1 @@
+"""What a run is told: the settings, and how they are read from TOML."""

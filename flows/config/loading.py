@@ -1,0 +1,117 @@
+"""A config from TOML or from a mapping, with a plain message for whatever is wrong with it."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from estimation.errors import InputError, suggestion
+from flows.config.schema import Config
+
+_MOST_PROBLEMS_SHOWN = 5
+
+
+def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+    """Read `path`, apply each KEY=VALUE of `overrides`, and make the lists' paths absolute."""
+    document = _read_toml(path)
+    for override in overrides:
+        _apply(document, override)
+    config = parse_config(document)
+    folder = path.absolute().parent
+    lists = {
+        name: settings.model_copy(update={"path": _located(folder, settings.path)})
+        for name, settings in config.lists.items()
+    }
+    return config.model_copy(update={"lists": lists})
+
+
+def parse_config(document: Mapping[str, Any]) -> Config:
+    try:
+        return Config.model_validate(document)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError("\n".join(map(_explain, problems[:_MOST_PROBLEMS_SHOWN]))) from None
+
+
+def _located(folder: Path, path: str | None) -> str | None:
+    try:
+        return path and str((folder / Path(path).expanduser()).resolve())
+    except (OSError, RuntimeError, ValueError):
+        raise InputError(f"{path!r} is not a usable path. Check it in the config.") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(
+            f"The config {path} cannot be opened: {error.strerror}. Check its path; "
+            "`darkfigure example DIR` writes one to start from."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"The config {path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"The config {path} is not valid TOML: {error}. Text needs straight quotes, and a "
+            "path with backslashes needs single ones."
+        ) from None
+
+
+def _apply(document: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    try:
+        nested: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        nested = None
+    if not equals or not nested:
+        raise InputError(
+            f"--set takes KEY=VALUE, such as linkage_free.bootstrap=0, and got '{override}'."
+        )
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text  # the shell has usually removed the quotes around text
+    table = document
+    while True:
+        name, nested = next(iter(nested.items()))
+        if not isinstance(nested, dict):
+            table[name] = value
+            return
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise InputError(f"--set {key}: '{name}' is a value, not a table. Set it as a whole.")
+
+
+def _explain(problem: ErrorDetails) -> str:
+    place = [str(part) for part in problem["loc"]]
+    key = ".".join(place)
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown key '{key}' in the config. {_nearest_key(place)}"
+    if problem["type"] == "missing":
+        return f"The config lacks '{key}', which is required."
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"In the config, '{key}' must be a table of keys and values."
+    cause = problem.get("ctx", {}).get("error")
+    message = str(cause) if cause else f"{problem['msg'].replace('Input', 'It')}."
+    return f"In the config, '{key}': {message}" if key else message
+
+
+def _nearest_key(place: Sequence[str]) -> str:
+    section: Any = Config
+    parts = iter(place[:-1])
+    for part in parts:
+        annotation = section.model_fields[part].annotation
+        options = (annotation, *get_args(annotation))
+        section = next(o for o in options if isinstance(o, type) and issubclass(o, BaseModel))
+        if getattr(annotation, "__origin__", None) is dict:
+            next(parts)  # the user's own name for a list or a field
+    if section is not Config and place[-1] in Config.model_fields:
+        return "It belongs at the top of the file, above the first [table]."
+    return suggestion(place[-1], section.model_fields)

@@ -1,0 +1,36 @@
+"""Faults of the program or the machine, reported without the data that they may quote."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from estimation.errors import InputError
+
+
+class Fault(RuntimeError):
+    """Something failed that the input is not to blame for. Its message is safe to log."""
+
+
+@contextmanager
+def contained() -> Iterator[None]:
+    """Turn any unforeseen exception into a `Fault` that tells where it arose, but not its text."""
+    try:
+        yield
+    except (InputError, Fault):
+        raise
+    except Exception as error:
+        raise Fault(_describe(error)) from None
+
+
+def _describe(error: Exception) -> str:
+    kind = type(error).__name__
+    if isinstance(error, MemoryError) or kind == "OutOfMemoryException":
+        return "The machine ran out of memory. Use more and smaller strata, or a larger machine."
+    if isinstance(error, OSError) or kind == "IOException":
+        return f"A file operation failed: {error}. Check free space and permissions, and run again."
+    frames = traceback.extract_tb(error.__traceback__)
+    steps = (f"  {'/'.join(Path(f.filename).parts[-2:])}:{f.lineno} in {f.name}" for f in frames)
+    return "\n".join(
+        [f"Unexpected {kind}; its text is withheld, as it may quote a record. It arose in:", *steps]
+    )

@@ -1,0 +1,58 @@
+"""The folder of a run. It is built under a hidden name, and renamed only once it is whole."""
+
+import json
+import secrets
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from estimation.errors import InputError
+from flows.config.schema import Config
+from flows.output.tables import estimates_csv
+from flows.result import Result
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    result: Result
+    folder: Path
+
+
+class RunFolder:
+    """A context in which a run is written. If the run fails, nothing of it stays."""
+
+    def __init__(self, out: Path) -> None:
+        self.started = datetime.now(UTC)
+        self.run_id = f"{self.started:%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+        self.path = out / f".unfinished-{self.run_id}"
+        self.database = self.path / "lists.duckdb"
+
+    def __enter__(self) -> Self:
+        try:
+            self.path.mkdir(parents=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"Runs cannot be written to {self.path.parent}: {error.strerror}. "
+                "Choose another folder with --out."
+            ) from None
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def finish(self, result: Result, config: Config, manifest: Mapping[str, Any]) -> FinishedRun:
+        self.database.chmod(0o600)
+        files = {
+            "config.toml": tomli_w.dumps(config.model_dump(exclude_none=True)),
+            "manifest.json": json.dumps(manifest, indent=1) + "\n",
+            "estimates.csv": estimates_csv(result),
+            "result.json": result.to_json() + "\n",
+        }
+        for name, text in files.items():
+            (self.path / name).write_text(text, encoding="utf-8", newline="")
+        return FinishedRun(result, self.path.rename(self.path.with_name(self.run_id)))

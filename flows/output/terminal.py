@@ -1,0 +1,104 @@
+"""Progress bars and the summary. Users' text is never read as markup or as control codes."""
+
+import re
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from estimation.result import Estimate, Estimates, Status
+from flows.result import Result
+
+_TITLES = {"linkage_free": "Linkage-free estimate"}
+_COLOURS = {
+    Status.OK: "green",
+    Status.CAUTION: "yellow",
+    Status.UNRELIABLE: "red",
+    Status.NOT_ESTIMABLE: "red",
+}
+_MOST_STRATA_SHOWN = 12
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def progress_bars() -> Progress:
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], text), style)
+
+
+def print_summary(result: Result, confidence: float, true_size: int | None = None) -> None:
+    console = Console(highlight=False)
+    console.print()
+    for name, rows in result.lists.items():
+        aside = "".join(f"; {n:,} set aside ({reason})" for reason, n in rows.set_aside.items())
+        console.print(plain(f"{name}: {rows.rows_used:,} of {rows.rows_read:,} rows used{aside}"))
+    for name, method in result.estimates.items():
+        console.print()
+        _print_total(console, _TITLES[name], method.total, confidence, true_size)
+        if any(stratum.stratum for stratum in method.strata):
+            _print_strata(console, method, confidence)
+    for notice in result.warnings:
+        console.print(Text.assemble(("Warning: ", "yellow"), plain(notice.message)))
+
+
+def _print_total(
+    console: Console, title: str, total: Estimate, confidence: float, true_size: int | None
+) -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    grid.add_row(title, Text(_count(total.estimate), "bold"))
+    if true_size:
+        error = (
+            f" (the estimate is {total.estimate / true_size - 1:+.2%} off)"
+            if total.estimate
+            else ""
+        )
+        grid.add_row("True size", f"{true_size:,}{error}")
+    if total.lower is not None:
+        grid.add_row(f"{100 * confidence:g}% interval", _interval(total))
+    if total.observed is not None:
+        grid.add_row("On at least one list", _count(total.observed))
+    if failed := total.details.get("failed_replicates"):
+        grid.add_row("Failed replicates", f"{failed:,}")
+    grid.add_row("Status", Text(total.status, f"bold {_COLOURS[total.status]}"))
+    for reason in total.reasons:
+        grid.add_row("", plain(reason))
+    console.print(grid)
+
+
+def _print_strata(console: Console, method: Estimates, confidence: float) -> None:
+    shown = list(method.strata)
+    if len(shown) > _MOST_STRATA_SHOWN:
+        shown.sort(key=lambda s: (-s.status.severity, -(s.estimate or 0)))
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(plain(", ".join(shown[0].stratum or {})), overflow="fold")
+    for heading in ("observed", "estimate", f"{100 * confidence:g}% interval"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("status", no_wrap=True)
+    for row in shown[:_MOST_STRATA_SHOWN]:
+        table.add_row(
+            plain(", ".join((row.stratum or {}).values())),
+            _count(row.observed),
+            _count(row.estimate),
+            _interval(row),
+            Text(row.status, _COLOURS[row.status]),
+        )
+    console.print(table)
+    if len(shown) > _MOST_STRATA_SHOWN:
+        console.print(
+            f"These are the {_MOST_STRATA_SHOWN} of {len(shown):,} strata that need most care."
+        )
+
+
+def _count(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}"
+
+
+def _interval(row: Estimate) -> str:
+    return "-" if row.lower is None else f"{_count(row.lower)} to {_count(row.upper)}"

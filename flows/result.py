@@ -1,0 +1,54 @@
+"""The result of a run, and its document."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from estimation.result import Estimates
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    """Where one list's rows went: `rows_read` is `rows_used` plus all that is `set_aside`."""
+
+    rows_read: int
+    rows_used: int
+    set_aside: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning about the input. Scripts should match on `code`."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """Each method's estimates, by the name of its config table."""
+
+    lists: Mapping[str, RowCounts]
+    estimates: Mapping[str, Estimates]
+    warnings: Sequence[Notice] = ()
+    run_id: str | None = None
+
+    @property
+    def usable(self) -> bool:
+        """False if any total is `unreliable` or `not_estimable`."""
+        return all(method.total.status.usable for method in self.estimates.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "run_id": self.run_id,
+            "lists": {name: asdict(rows) for name, rows in self.lists.items()},
+            "estimates": {name: method.to_dict() for name, method in self.estimates.items()},
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False)

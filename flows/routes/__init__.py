@@ -1,0 +1,1 @@
+"""The routes from stored lists to estimates, one for each method."""
