@@ -106,7 +106,7 @@ def _left_out_findings(left_out: dict[str, int], everything: int) -> list[Findin
     if left_out["records_with_no_stratum"]:
         parts.append(f"{left_out['records_with_no_stratum']:,} with no stratum")
     reason = (
-        f"The total leaves out {lost / everything:.1%} of the records: {', and '.join(parts)}. "
+        f"The total leaves out {lost:,} of {everything:,} records: {', and '.join(parts)}. "
         "Use fewer, larger strata, or fill in the stratum variable."
     )
     grave = lost / everything > _TOLERATED_SHARE

@@ -26,6 +26,8 @@ forename = "name"
 surname = "name"
 dob = "date"
 sex = "exact"
+address = "text"
+postcode = "exact"
 
 [linkage_free]
 bootstrap = 1000

@@ -10,7 +10,8 @@ from estimation.intervals import replicate_findings
 from flows.config.schema import Config
 from flows.orchestration.engine import Engine
 from flows.preparation import prepare
-from flows.result import Result, RowCounts
+from flows.result import Result
+from flows.routes.auto import auto_route
 from flows.routes.two_class import two_class_route
 from linkage.reading.source import Source
 from linkage.store import store_lists
@@ -30,9 +31,9 @@ def run_pipeline(
 
     estimates = {}
     if config.linkage_free:
-        found = two_class_route(prepared, config, engine)
+        route = auto_route if config.linkage_free.model == "auto" else two_class_route
+        found = route(prepared, config, engine)
         few = replicate_findings(config.linkage_free.bootstrap, config.confidence)
         estimates["linkage_free"] = replace(found, total=found.total.with_findings(few))
 
-    rows = {s.source.name: RowCounts(s.rows_read, s.rows_used, s.set_aside) for s in lists}
-    return Result(rows, estimates, prepared.warnings)
+    return Result(prepared.rows, estimates, prepared.warnings)

@@ -1,18 +1,22 @@
 """From stored text to coded records in strata."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
 
+from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
-from flows.result import Notice
+from flows.result import Notice, RowCounts
 from linkage.coding import CodedColumn, code_column
 from linkage.comparing.scheme import Field, Scheme
+from linkage.duplicates import exact_duplicates
 from linkage.reading.ingest import StoredList
 from linkage.records import Records
 from linkage.strata import Strata, form_strata
+
+EXACT_DUPLICATE = "exact duplicate"
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,13 @@ class Prepared:
     scheme: Scheme
     strata: Strata
     records: Mapping[str, Records]
+    rows: Mapping[str, RowCounts]
     warnings: Sequence[Notice]
+
+    def labelled(self, total: Estimate, strata: Iterable[Estimate]) -> Estimates:
+        """Give each stratum its key as the lists spell it, and drop those of other lists only."""
+        keyed = (replace(s, stratum=key) for s, key in zip(strata, self.strata.keys, strict=True))
+        return Estimates(total, tuple(s for s in keyed if sum(s.details["records"])))
 
 
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
@@ -31,15 +41,18 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
     scheme = Scheme(tuple(Field(n, comparators[n], column.values) for n, column in columns.items()))
     variables = {name: code_column(db, lists, name, "text") for name in config.strata}
     strata = form_strata(variables, [stored.rows_used for stored in lists])
-    records = {
-        stored.source.name: Records.in_blocks(
-            np.column_stack([column.codes[i] for column in columns.values()]),
-            strata.of_record[i],
-            len(strata.keys) + 1,
-        )
-        for i, stored in enumerate(lists)
-    }
-    return Prepared(scheme, strata, records, _warnings(lists, columns, records))
+    records, rows = {}, {}
+    for i, stored in enumerate(lists):
+        codes = np.column_stack([column.codes[i] for column in columns.values()])
+        blocks = Records.in_blocks(codes, strata.of_record[i], len(strata.keys) + 1)
+        set_aside = dict(stored.set_aside)
+        if config.collapses_duplicates:
+            copies = exact_duplicates(np.column_stack([blocks.codes, blocks.block]))
+            blocks = blocks.where(~copies)
+            set_aside |= {EXACT_DUPLICATE: int(copies.sum())} if copies.any() else {}
+        records[stored.source.name] = blocks
+        rows[stored.source.name] = RowCounts(stored.rows_read, len(blocks.codes), set_aside)
+    return Prepared(scheme, strata, records, rows, _warnings(lists, columns, records))
 
 
 def _warnings(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import Ints
+from estimation.arrays import Flags, Ints
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,13 @@ class Records:
     def block(self) -> Ints:
         """The block of each record."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def where(self, keep: Flags) -> "Records":
+        """The marked records, in the same blocks."""
+        return Records(self.codes[keep], np.concatenate([[0], np.cumsum(keep)])[self.bounds])
+
+    def as_one_block(self) -> "Records":
+        return Records(self.codes, self.bounds[[0, -1]])
 
     def blocks(self, first: int, last: int) -> "Records":
         """The blocks from `first` up to `last`."""

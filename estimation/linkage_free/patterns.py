@@ -9,14 +9,25 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 
 MISSING = -1
+EQUAL, NEAR, OTHER = 0, 1, 2
 
 
 @dataclass(frozen=True)
 class FieldLevels:
-    """A compared field and its levels, from the closest agreement down to none."""
+    """A compared field and its levels, from the closest agreement down to none.
+
+    The first `equal` levels all mean equal values, and differ in how common the value is.
+    """
 
     name: str
     levels: tuple[str, ...]
+    equal: int = 1
+
+    @property
+    def grades(self) -> Ints:
+        """Each level as `EQUAL`, `NEAR` or `OTHER`."""
+        near = len(self.levels) - self.equal - 1
+        return np.repeat([EQUAL, NEAR, OTHER], [self.equal, near, 1])
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,11 @@ class Layout:
             np.int32
         )
 
+    @cached_property
+    def grades(self) -> Ints:
+        """The grade of each slot, and `MISSING` for the spare one."""
+        return np.concatenate([*(field.grades for field in self.fields), [MISSING]])
+
     def split(self, flat: Floats) -> list[Floats]:
         return np.split(flat[: self.size], self.starts[1:-1])
 
@@ -52,6 +68,11 @@ class Layout:
         """Scale each field's levels, along the last axis, to sum to one."""
         sums = np.add.reduceat(flat, self.starts[:-1], axis=-1)
         return flat / np.repeat(sums, np.diff(self.starts), axis=-1)
+
+    def by_grade(self, flat: Floats) -> Floats:
+        """For each slot, the sum of `flat` over the slots of the same field and grade."""
+        group = 3 * np.repeat(np.arange(len(self.fields)), np.diff(self.starts)) + self.grades[:-1]
+        return np.bincount(group, flat)[group].astype(float)
 
     def probability(self, flat: Floats, patterns: Ints) -> Floats:
         """Each pattern's probability with independent fields, given which ones are missing."""

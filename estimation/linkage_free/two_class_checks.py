@@ -6,14 +6,18 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from estimation.arrays import Flags
+from estimation.linkage_free.common_checks import (
+    NO_OVERLAP,
+    direction_findings,
+    few_matches,
+    field_findings,
+)
 from estimation.linkage_free.em import Fits, Parameters
 from estimation.linkage_free.patterns import PatternCounts, gap_patterns
 from estimation.result import Estimate, Finding, Status
 
 # An estimate below this share of the longer list gets no interval.
 HOPELESS = 0.8
-# Below about seven matches the dual-system estimate is badly biased (Seber, 1982).
-FEW_MATCHES = 7
 _SIGNIFICANCE = 0.001
 _TOLERATED_MISFIT = 0.02
 
@@ -33,29 +37,16 @@ def before_fitting(table: PatternCounts, fixed: Flags) -> list[Finding]:
             "needs several. Merge small strata, and check that both lists code them alike."
         )
         return [Finding(Status.NOT_ESTIMABLE, reason)]
-    findings = []
-    information = 0.0
-    tallies = table.layout.split(table.layout.tally(table.patterns, table.counts))
-    for f, (field, tally) in enumerate(zip(table.layout.fields, tallies, strict=True)):
-        unseen = [level for level, pairs in zip(field.levels, tally, strict=True) if pairs == 0]
-        if len(unseen) >= len(tally) - 1:
-            reason = (
-                f"The field '{field.name}' compares the same way in every pair, so it carries no "
-                "evidence. Check that both lists fill it in and code it alike, or remove it."
+    layout = table.layout
+    findings = field_findings(layout, table.patterns, fixed.sum(axis=0))
+    for field, tally in zip(
+        layout.fields, layout.split(layout.tally(table.patterns, table.counts)), strict=True
+    ):
+        if (tally > 0).sum() > 1 and not tally.all():
+            unseen = ", ".join(f"'{field.levels[i]}'" for i in np.flatnonzero(tally == 0))
+            findings.append(
+                Finding(Status.OK, f"No pair is at the level {unseen} of '{field.name}'.")
             )
-            findings.append(Finding(Status.CAUTION, reason))
-            continue
-        # Two free classes need three fields; knowing one class, two; knowing both, one.
-        information += (1.0, 1.5, 3.0)[int(fixed[:, f].sum())]
-        if unseen:
-            reason = f"No pair is at the level '{unseen[0]}' of '{field.name}', so it is unused."
-            findings.append(Finding(Status.OK, reason))
-    if information < 3:
-        reason = (
-            "Too few fields vary to tell matches from other pairs: the model needs three. "
-            "Add fields, or fix m and u."
-        )
-        findings.append(Finding(Status.NOT_ESTIMABLE, reason))
     return findings
 
 
@@ -65,12 +56,8 @@ def after_fitting(
     """What the fit says about whether its small class is the matches."""
     matches = fit.p * table.pairs
     if matches < 0.5 or not (fixed.any() or _second_class_is_real(table, fits)):
-        reason = (
-            "The pairs agree no more than chance would have them, so no overlap can be seen. "
-            "Check that the lists cover the same population, or add stronger fields."
-        )
-        return [Finding(Status.NOT_ESTIMABLE, reason)]
-    findings = _direction_findings(table, fit)
+        return [NO_OVERLAP]
+    findings = direction_findings(table.layout, table.patterns, fit.m, fit.u) + few_matches(matches)
     if matches > min(table.sizes) + 0.5:
         reason = (
             f"The fit finds {matches:,.0f} matches, more than the {min(table.sizes):,} records "
@@ -84,9 +71,6 @@ def after_fitting(
             "from other pairs. Add stronger fields, or fix m or u."
         )
         findings.append(Finding(Status.UNRELIABLE, reason))
-    if matches < FEW_MATCHES:
-        reason = f"Only {matches:.1f} matches, too few for a stable estimate. Merge small strata."
-        findings.append(Finding(Status.CAUTION, reason))
     if gap.p_value < _SIGNIFICANCE and gap.share > _TOLERATED_MISFIT:
         reason = (
             f"The fitted pattern counts are off by {gap.share:.0%} of the matches: the fields are "
@@ -135,28 +119,3 @@ def _second_class_is_real(table: PatternCounts, fits: Fits) -> bool:
     one_class = xlogy(tally, table.layout.normalise(tally + 1e-300)).sum()
     freedom = max(int((tally > 0).sum()) - len(table.layout.fields), 0) + 1
     return bool(chdtrc(freedom, max(2 * (fits.log_likelihood[0] - one_class), 0.0)) < 0.01)
-
-
-def _direction_findings(table: PatternCounts, fit: Parameters) -> list[Finding]:
-    """Matches must disagree less often than other pairs."""
-    layout = table.layout
-    varying = [
-        (part > 0).sum() > 1 for part in layout.split(layout.tally(table.patterns, table.counts))
-    ]
-    last = layout.starts[1:] - 1
-    backward = [
-        f"'{field.name}'"
-        for field, varies, m, u in zip(
-            layout.fields, varying, fit.m[last], fit.u[last], strict=True
-        )
-        if varies and m >= u
-    ]
-    if not backward:
-        return []
-    reason = (
-        f"Matches agree on {', '.join(backward)} no more often than other pairs do (m ≤ u). "
-        "Either the lists code it differently, or the class found is not the matches."
-    )
-    return [
-        Finding(Status.UNRELIABLE if 2 * len(backward) >= sum(varying) else Status.CAUTION, reason)
-    ]

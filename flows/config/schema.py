@@ -76,7 +76,7 @@ class FieldSettings(Section):
 
 class LinkageFreeSettings(Section):
     lists: list[str] | None = None
-    model: Literal["two-class"] = "two-class"
+    model: Literal["auto", "two-class"] = "auto"
     bootstrap: Replicates = 1000
     m: dict[str, list[float]] = {}
     u: dict[str, list[float]] = {}
@@ -114,6 +114,11 @@ class Config(Section):
         return list(dict.fromkeys([*self.strata, *self.fields]))
 
     @property
+    def collapses_duplicates(self) -> bool:
+        """The two-class model takes the lists as they are, as its paper does."""
+        return self.linkage_free is None or self.linkage_free.model == "auto"
+
+    @property
     def compared_lists(self) -> list[str]:
         """The two lists of the linkage-free route, in an order that the config cannot change."""
         assert self.linkage_free is not None
@@ -140,6 +145,10 @@ class Config(Section):
             raise InputError(
                 "The linkage-free estimate compares two different lists: name them in "
                 '[linkage_free], as lists = ["first", "second"].'
+            )
+        if settings.model == "auto" and (settings.m or settings.u or settings.fixed):
+            raise InputError(
+                'm, u and fixed belong to model = "two-class": set it, or remove them.'
             )
         levels = (FieldLevels(name, f.comparator().levels) for name, f in self.fields.items())
         settings.known.validate(Layout(tuple(levels)))

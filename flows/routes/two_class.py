@@ -1,7 +1,6 @@
 """The linkage-free route under the two-class model: each stratum is fitted by itself."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -35,14 +34,12 @@ def two_class_route(prepared: Prepared, config: Config, engine: Engine) -> Estim
         partial(_fit, config),
         [list(zip(*batch, strict=True)) for batch in zip(keys, tables, strict=True)],
     )
-    strata = [
-        replace(estimate, stratum=key)
-        for estimate, key in zip(chain(*fitted), prepared.strata.keys, strict=True)
-        if sum(estimate.details["records"])
-    ]
-    records = [sum(stratum.details["records"]) for stratum in strata]
-    total = sum_strata(strata, records, int(sizes[-1]), config.confidence)
-    return Estimates(total.with_findings(bias_findings(total)), tuple(strata))
+    strata = list(chain(*fitted))
+    present = [stratum for stratum, size in zip(strata, sizes, strict=False) if size]
+    total = sum_strata(
+        present, [n for n in sizes[:-1].tolist() if n], int(sizes[-1]), config.confidence
+    )
+    return prepared.labelled(total.with_findings(bias_findings(total)), strata)
 
 
 def _count(scheme: Scheme, threads: int, batch: tuple[Records, Records]) -> list[PatternCounts]:

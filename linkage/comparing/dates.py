@@ -25,11 +25,19 @@ def _near_dates(left: Values, right: Values, threads: int) -> Iterator[NearPairs
         yield at_level(pairs_sharing(_without(a, place, 1), _without(b, place, 1)), 2)
     for place, digits in ((0, 2), (2, 2), (4, 4)):
         yield at_level(pairs_sharing(_without(a, place, digits), _without(b, place, digits)), 3)
-    yield at_level(pairs_sharing(a // 10_000, b // 10_000), 4)
+    i, j = pairs_sharing(a // 10_000, b // 10_000)
+    # The first of January often stands for a day that is not known.
+    yield NearPairs(i, j, np.where((a % 10_000 == 101)[i] | (b % 10_000 == 101)[j], 4, 5))
 
 
 DATE = Comparator(
-    ("day and month swapped", "one digit differs", "one part differs", "same year"),
+    (
+        "day and month swapped",
+        "one digit differs",
+        "one part differs",
+        "1 January of the same year",
+        "same year",
+    ),
     _near_dates,
     "date",
 )

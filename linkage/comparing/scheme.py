@@ -10,20 +10,41 @@ from numpy.typing import NDArray
 from estimation.arrays import Ints
 from estimation.errors import InputError
 from estimation.linkage_free.patterns import MISSING, FieldLevels, Layout
-from linkage.comparing.comparator import Comparator
+from linkage.comparing.comparator import Comparator, NearPairs
 
 
 @dataclass(frozen=True)
 class Field:
-    """A compared field. A record's code is a position in `values`, which both lists share."""
+    """A compared field. A record's code is a position in `values`, which both lists share.
+
+    `equal_level` picks one of `equal_levels` for each value, if equality is split by how common
+    the value is. `crosses` holds the positions of the fields that this one may be swapped with.
+    """
 
     name: str
     comparator: Comparator
     values: NDArray[np.object_]
+    equal_levels: tuple[str, ...] = ("equal",)
+    equal_level: Ints | None = None
+    crosses: tuple[int, ...] = ()
 
     @property
     def levels(self) -> FieldLevels:
-        return FieldLevels(self.name, self.comparator.levels)
+        crossed = ("in another name field",) if self.crosses else ()
+        levels = (*self.equal_levels, *self.comparator.near_levels, *crossed, "other")
+        return FieldLevels(self.name, levels, len(self.equal_levels))
+
+    def near_pairs(self, left: Ints, right: Ints, threads: int) -> NearPairs:
+        """The near pairs among the codes `left` and `right`, at this field's own levels."""
+        found = self.comparator.near_pairs(
+            self.values[left].tolist(), self.values[right].tolist(), threads
+        )
+        if self.equal_level is None:
+            return found
+        level = found.level + np.int8(len(self.equal_levels) - 1)
+        equal = found.level == 0
+        level[equal] = self.equal_level[left[found.left[equal]]]
+        return found._replace(level=level)
 
 
 @dataclass(frozen=True)
@@ -50,6 +71,20 @@ class Scheme:
     @cached_property
     def strides(self) -> Ints:
         return np.cumprod(np.concatenate([[1], self.radices[:-1]])).astype(np.int64)
+
+    def own_patterns(self, codes: Ints) -> Ints:
+        """The pattern of each record compared with itself."""
+        patterns = np.zeros(codes.shape, dtype=np.int8)
+        for f, field in enumerate(self.fields):
+            if field.equal_level is not None:
+                patterns[:, f] = field.equal_level[codes[:, f]]
+        patterns[codes < 0] = MISSING
+        return patterns
+
+    def encode(self, patterns: Ints) -> Ints:
+        return (np.where(patterns == MISSING, self.radices - 1, patterns) * self.strides).sum(
+            axis=1
+        )
 
     def decode(self, codes: Ints) -> Ints:
         digits = codes[:, None] // self.strides % self.radices

@@ -14,6 +14,7 @@ import numpy as np
 
 from estimation.arrays import Flags, Ints, kernel
 
+CROSSED = -1
 _EMPTY = -1
 
 
@@ -24,12 +25,16 @@ class Sides(NamedTuple):
     starts_run: Flags
     skip: Ints  # (records, 2): the range of right records that a left record is not paired with
     right: Ints  # (fields, records)
-    right_by_value: Ints  # (fields, records): within each block, the records in order of value
+    by_value: Ints  # field after field, and block after block: the right records in order of value
     right_values: int
 
 
 class NearTable(NamedTuple):
-    """For left value `v`, the entries from `starts[v]` up to `starts[v + 1]`."""
+    """For left value `v`, the entries from `starts[v]` up to `starts[v + 1]`.
+
+    The last entries may have the level `CROSSED`: the same text in another field. That earns the
+    level just above "other", unless the pair has a closer one.
+    """
 
     starts: Ints
     value: Ints
@@ -44,9 +49,16 @@ class Digits(NamedTuple):
     in_base: Flags
 
 
+class Wanted(NamedTuple):
+    """The pairs to list: those whose code is in the sorted `codes`, or with `invert` is not."""
+
+    codes: Ints
+    invert: bool
+
+
 @kernel
 def _slot(codes: Ints, code: int) -> int:
-    """Where `code` is in the table, or else the empty slot where it belongs."""
+    """Where `code` is in the hash table, or else the empty slot where it belongs."""
     mask = len(codes) - 1
     slot = np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(34)) & mask
     while codes[slot] != code and codes[slot] != _EMPTY:
@@ -55,12 +67,19 @@ def _slot(codes: Ints, code: int) -> int:
 
 
 @kernel
+def _is_wanted(wanted: Wanted, code: int) -> bool:
+    at = np.searchsorted(wanted.codes, code)
+    return bool(at < len(wanted.codes) and wanted.codes[at] == code) != wanted.invert
+
+
+@kernel
 def _index_values(sides: Sides, first: int, last: int, index: Ints, clear: bool) -> None:
-    """Record where the right records of each value begin and end in `right_by_value`."""
-    for field in range(len(sides.right)):
+    """Record where the right records of each value begin and end in `by_value`."""
+    fields, records = sides.right.shape
+    for field in range(fields):
         previous = -1
-        for position in range(first, last):
-            value = sides.right[field, sides.right_by_value[field, position]]
+        for position in range(field * records + first, field * records + last):
+            value = sides.right[field, sides.by_value[position]]
             if value >= 0:
                 if value != previous:
                     index[value, 0] = 0 if clear else position
@@ -69,21 +88,14 @@ def _index_values(sides: Sides, first: int, last: int, index: Ints, clear: bool)
 
 
 @kernel
-def _base_patterns(
-    sides: Sides, near: NearTable, digits: Digits, index: Ints, a: int, first: int, base: Ints
-) -> None:
-    """The code of `a` with each right record from `first` on, by gaps and base fields alone."""
+def _base_patterns(sides: Sides, digits: Digits, a: int, first: int, base: Ints) -> None:
+    """The code of `a` with each right record from `first` on, if no field were near."""
     base[:] = 0
     for field in range(len(digits.stride)):
         stride, other, value = digits.stride[field], digits.other[field], sides.left[a, field]
         right = sides.right[field, first : first + len(base)]
         for j in range(len(base)):
             base[j] += other * stride + (stride if (right[j] | value) < 0 else 0)
-        if value >= 0 and digits.in_base[field]:
-            for entry in range(near.starts[value], near.starts[value + 1]):
-                change = (near.level[entry] - other) * stride
-                for position in range(index[near.value[entry], 0], index[near.value[entry], 1]):
-                    base[sides.right_by_value[field, position] - first] += change
 
 
 @kernel
@@ -94,91 +106,117 @@ def _visit_near(
     index: Ints,
     a: int,
     first: int,
-    change: Ints,
+    base_fields: bool,
+    work: Ints,
     visited: Ints,
 ) -> int:
-    """List the right records near `a` on a field outside the base, and the change to each code."""
+    """List the right records near `a`, on the base fields or else on the others.
+
+    `work[0]` holds the codes so far, and `work[1]` receives the change to each.
+    """
     count = 0
     for field in range(len(digits.stride)):
-        value = sides.left[a, field]
-        if value < 0 or digits.in_base[field]:
+        stride, other, value = digits.stride[field], digits.other[field], sides.left[a, field]
+        if value < 0 or digits.in_base[field] != base_fields:
             continue
-        by_value = sides.right_by_value[field]
         for entry in range(near.starts[value], near.starts[value + 1]):
-            step = (near.level[entry] - digits.other[field]) * digits.stride[field]
+            crossed = near.level[entry] == CROSSED
+            step = -stride if crossed else (near.level[entry] - other) * stride
             for position in range(index[near.value[entry], 0], index[near.value[entry], 1]):
-                j = by_value[position] - first
+                j = sides.by_value[position] - first
+                if crossed and (work[0, j] + work[1, j]) // stride % (other + 2) != other:
+                    continue
                 visited[count] = j
-                count += change[j] == 0
-                change[j] += step
+                count += work[1, j] == 0
+                work[1, j] += step
     return count
 
 
 @kernel
-def count_tasks(
-    tasks: Ints, sides: Sides, near: NearTable, digits: Digits, capacity: int
-) -> tuple[bool, Ints]:
-    """Count the patterns of each task, a row of (block, left from, to, right from, to).
+def _as_array(rows: list[tuple[int, int, int]]) -> Ints:
+    out = np.empty((len(rows), 3), dtype=np.int64)
+    for row in range(len(rows)):
+        out[row, 0], out[row, 1], out[row, 2] = rows[row]
+    return out
 
-    Returns whether a hash table of `capacity` slots, a power of two, was large enough, and rows
-    of (block, code, count).
+
+@kernel
+def count_tasks(
+    tasks: Ints, sides: Sides, near: NearTable, digits: Digits, wanted: Wanted, capacity: int
+) -> tuple[bool, Ints, Ints]:
+    """Count the patterns of each task, a row of (table, left from, to, right from, to).
+
+    Returns whether a hash table of `capacity` slots, a power of two, was large enough; rows of
+    (table, code, count); and rows of (left, right, code) for the wanted pairs.
     """
     codes = np.full(capacity, _EMPTY, dtype=np.int64)
     counts = np.zeros(capacity, dtype=np.int64)
+    listed = np.zeros(capacity, dtype=np.bool_)
     used = np.empty(capacity, dtype=np.int64)
     filled = 0
     index = np.zeros((sides.right_values, 2), dtype=np.int32)
     widest = (tasks[:, 4] - tasks[:, 3]).max()
-    whole_base = np.empty(widest, dtype=np.int64)
+    work = np.zeros((2, widest), dtype=np.int64)
+    base, change = work[0], work[1]
     base_slot = np.empty(widest, dtype=np.int32)
-    change = np.zeros(widest, dtype=np.int64)
+    listed_in_base = np.empty(widest + 1, dtype=np.int32)
     visited = np.empty(widest + 1, dtype=np.int32)
-    rows = [(0, 0, 0)][:0]
+    rows, pairs = [(0, 0, 0)][:0], [(0, 0, 0)][:0]
     for task in range(len(tasks)):
-        block, a, stop, first, last = tasks[task]
-        base = whole_base[: last - first]
+        table, start, stop, first, last = tasks[task]
         _index_values(sides, first, last, index, False)
-        while a < stop:
-            run_end = a + 1
-            while run_end < stop and not sides.starts_run[run_end]:
-                run_end += 1
-            _base_patterns(sides, near, digits, index, a, first, base)
-            for j in range(len(base)):
-                slot = _slot(codes, base[j])
-                if codes[slot] == _EMPTY:
-                    codes[slot], used[filled] = base[j], slot
-                    filled += 1
-                    if 2 * filled > capacity:
-                        return False, np.empty((0, 3), dtype=np.int64)
-                base_slot[j] = slot
-                counts[slot] += run_end - a
-            for record in range(a, run_end):
-                skip_from, skip_to = sides.skip[record, 0] - first, sides.skip[record, 1] - first
-                for v in range(
-                    _visit_near(sides, near, digits, index, record, first, change, visited)
-                ):
-                    j = visited[v]
-                    code = base[j] + change[j]
+        listed_count = 0
+        for a in range(start, stop):
+            if a == start or sides.starts_run[a]:
+                run = 1
+                while a + run < stop and not sides.starts_run[a + run]:
+                    run += 1
+                _base_patterns(sides, digits, a, first, base[: last - first])
+                _visit_near(sides, near, digits, index, a, first, True, work, visited)
+                listed_count = 0
+                for j in range(last - first):
+                    base[j] += change[j]
                     change[j] = 0
-                    if skip_from <= j < skip_to:
-                        continue
-                    slot = _slot(codes, code)
+                    slot = _slot(codes, base[j])
                     if codes[slot] == _EMPTY:
-                        codes[slot], used[filled] = code, slot
-                        filled += 1
                         if 2 * filled > capacity:
-                            return False, np.empty((0, 3), dtype=np.int64)
-                    counts[slot] += 1
-                    counts[base_slot[j]] -= 1
-                for j in range(skip_from, skip_to):
-                    counts[base_slot[j]] -= 1
-            a = run_end
+                            return False, _as_array(rows), _as_array(pairs)
+                        codes[slot], used[filled] = base[j], slot
+                        listed[slot] = _is_wanted(wanted, base[j])
+                        filled += 1
+                    base_slot[j] = slot
+                    counts[slot] += run
+                    listed_in_base[listed_count] = j
+                    listed_count += listed[slot]
+            skip_from, skip_to = sides.skip[a, 0] - first, sides.skip[a, 1] - first
+            near_count = _visit_near(sides, near, digits, index, a, first, False, work, visited)
+            for v in range(listed_count):
+                j = listed_in_base[v]
+                if change[j] == 0 and not skip_from <= j < skip_to:
+                    pairs.append((a, first + j, base[j]))
+            for v in range(near_count):
+                j = visited[v]
+                code = base[j] + change[j]
+                change[j] = 0
+                if skip_from <= j < skip_to:
+                    continue
+                slot = _slot(codes, code)
+                if codes[slot] == _EMPTY:
+                    if 2 * filled > capacity:
+                        return False, _as_array(rows), _as_array(pairs)
+                    codes[slot], used[filled] = code, slot
+                    listed[slot] = _is_wanted(wanted, code)
+                    filled += 1
+                counts[slot] += 1
+                counts[base_slot[j]] -= 1
+                if listed[slot]:
+                    pairs.append((a, first + j, code))
+            for j in range(skip_from, skip_to):
+                counts[base_slot[j]] -= 1
         _index_values(sides, first, last, index, True)
-        for slot in used[:filled]:
-            if counts[slot]:
-                rows.append((block, codes[slot], counts[slot]))
-                counts[slot] = 0
-    out = np.empty((len(rows), 3), dtype=np.int64)
-    for row in range(len(rows)):
-        out[row, 0], out[row, 1], out[row, 2] = rows[row]
-    return True, out
+        if task + 1 == len(tasks) or tasks[task + 1, 0] != table:
+            for slot in used[:filled]:
+                if counts[slot]:
+                    rows.append((table, codes[slot], counts[slot]))
+                    counts[slot] = 0
+    return True, _as_array(rows), _as_array(pairs)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
+from linkage.comparing.comparator import NearPairs, at_level, equal_pairs
 from linkage.comparing.scheme import Scheme
-from linkage.counting.kernel import Digits, NearTable, Sides
+from linkage.counting.kernel import CROSSED, Digits, NearTable, Sides
 from linkage.records import Records
 
 # What a visit through the index costs, as a multiple of one pair in a pass over a base.
@@ -17,6 +18,7 @@ class Plan(NamedTuple):
     sides: Sides
     near: NearTable
     digits: Digits
+    order: Ints  # the left record that each row of `sides.left` is
 
 
 def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int) -> Plan:
@@ -27,14 +29,12 @@ def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int
     right_use = np.bincount(right_local[right_local >= 0], minlength=right_offsets[-1])
 
     entries, values, levels, near_pairs = [], [], [], []
-    for f, field in enumerate(scheme.fields):
-        found = field.comparator.near_pairs(
-            field.values[left_values[f]].tolist(), field.values[right_values[f]].tolist(), threads
-        )
+    for f in range(len(scheme.fields)):
+        found = _near_values(scheme, f, left_values[f], right_values, right_offsets, threads)
         entries.append(np.bincount(found.left, minlength=len(left_values[f])))
-        values.append(found.right + np.int32(right_offsets[f]))
+        values.append(found.right)
         levels.append(found.level)
-        near_pairs.append((left_use[found.left + left_offsets[f]] * right_use[values[-1]]).sum())
+        near_pairs.append((left_use[found.left + left_offsets[f]] * right_use[found.right]).sum())
     starts = np.concatenate([[0], np.cumsum(np.concatenate(entries))]).astype(np.int64)
     near = NearTable(starts, np.concatenate(values), np.concatenate(levels))
 
@@ -48,10 +48,30 @@ def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int
         np.diff(run[order], prepend=-1) != 0,
         skip[order].astype(np.int64),
         by_field,
-        by_value.astype(np.int32),
+        by_value.astype(np.int32).ravel(),
         int(right_offsets[-1]),
     )
-    return Plan(sides, near, Digits(scheme.strides, scheme.radices - 2, in_base))
+    return Plan(sides, near, Digits(scheme.strides, scheme.radices - 2, in_base), order)
+
+
+def _near_values(
+    scheme: Scheme, f: int, left: Ints, right: list[Ints], offsets: Ints, threads: int
+) -> NearPairs:
+    """Field `f`'s part of the near table, with the right values numbered across all fields."""
+    field = scheme.fields[f]
+    parts = {f: field.near_pairs(left, right[f], threads)}
+    for g in field.crosses:
+        same = equal_pairs(field.values[left].tolist(), scheme.fields[g].values[right[g]].tolist())
+        parts[g] = at_level(same, CROSSED)
+    rows = np.concatenate([part.left for part in parts.values()])
+    order = np.argsort(rows, kind="stable") if field.crosses else slice(None)
+    return NearPairs(
+        rows[order],
+        np.concatenate([part.right + offsets[g] for g, part in parts.items()], dtype=np.int32)[
+            order
+        ],
+        np.concatenate([part.level for part in parts.values()])[order],
+    )
 
 
 def _local_values(codes: Ints) -> tuple[list[Ints], Ints, Ints]:

@@ -17,6 +17,7 @@ def simulate_lists(
     coverage: Mapping[str, float],
     *,
     odds_ratios: Mapping[tuple[str, str], float] | None = None,
+    together: float = 0.0,
     regions: int = 4,
     errors: float = 0.08,
     gaps: float = 0.01,
@@ -27,7 +28,8 @@ def simulate_lists(
     """Two to five lists of a population of `size` people, by the names in `coverage`.
 
     `coverage` is each list's chance of holding a person, and `odds_ratios` makes pairs of lists
-    dependent. In each list, `errors` is the share of wrong values in each name, `gaps` the share
+    dependent. `together` is the share of households whose members are all on the same lists.
+    In each list, `errors` is the share of wrong values in each name, `gaps` the share
     of missing values in each field but the region, `region_errors` the share of records with a
     region drawn at random, and `duplicates` the share of people entered a second time.
 
@@ -40,17 +42,20 @@ def simulate_lists(
         raise InputError("A simulation needs a person, a region, and from two to five lists.")
     if not all(0 < share <= 1 for share in coverage.values()):
         raise InputError("Each coverage must be above 0 and at most 1.")
-    if not all(0 <= rate <= 1 for rate in (errors, gaps, region_errors, duplicates)):
-        raise InputError("errors, gaps, region_errors and duplicates are shares from 0 to 1.")
+    if not all(0 <= rate <= 1 for rate in (together, errors, gaps, region_errors, duplicates)):
+        raise InputError("together, errors, gaps, region_errors and duplicates are from 0 to 1.")
     if not all(len(set(pair) & set(names)) == 2 and ratio > 0 for pair, ratio in ratios.items()):
         raise InputError("Each odds ratio must be above 0, and name two of the lists in coverage.")
 
-    people = population(size, regions, stream(seed, "people")).drop(columns="household")
+    people = population(size, regions, stream(seed, "people"))
+    household = people.pop("household").to_numpy()
     histories, chances = history_probabilities(
         list(coverage.values()),
         {(names.index(a), names.index(b)): ratio for (a, b), ratio in ratios.items()},
     )
     captured = histories[stream(seed, "capture").choice(len(chances), size, p=chances)]
+    as_one = (stream(seed, "together").random(size) < together)[household]
+    captured[as_one] = captured[np.searchsorted(household, household)[as_one]]
     lists = {}
     for name, on_list in zip(names, captured.T, strict=True):
         rng = stream(seed, "list", name)

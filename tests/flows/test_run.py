@@ -23,7 +23,7 @@ def test_the_run_folder_is_whole_and_repeats_the_run(project, run):
     assert run(folder / "config.toml")["estimates"] == document["estimates"]
 
 
-@pytest.mark.parametrize("model", ["two-class"])
+@pytest.mark.parametrize("model", ["two-class", "auto"])
 def test_row_order_batches_threads_and_interface_change_nothing(project, run, small_lists, model):
     chosen = f"linkage_free.model={model}"
     expected = run("run.toml", chosen, "execution.threads=1", "execution.batches=1")["estimates"]

@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from linkage.comparing.catalogue import comparator
+from linkage.comparing.refinement import refined
 from linkage.comparing.scheme import Field, Scheme
 from linkage.counting import blocks
-from linkage.counting.blocks import count_patterns
+from linkage.counting.blocks import count_patterns, tally_pairs
+from linkage.counting.kernel import Wanted
 from linkage.records import Records
 
 
@@ -67,3 +69,40 @@ def test_threads_groups_and_a_growing_table_change_nothing(monkeypatch, group_re
 def test_counts_pass_32_bits():
     side = Records.in_blocks(np.zeros((70_000, 1), dtype=np.int32), np.zeros(70_000, dtype=int), 1)
     assert count_patterns(number_fields([1]), side, side, 2)[0].counts.tolist() == [70_000**2]
+
+
+def test_listed_pairs_and_skipped_ranges():
+    sizes, rng = [2, 9, 60], np.random.default_rng(2)
+    scheme, records = number_fields(sizes), random_records(rng, 80, sizes, 2)
+    itself = np.arange(80)[:, None] + [0, 1]
+    everything = Wanted(np.empty(0, dtype=np.int64), True)
+    tally = tally_pairs(scheme, records, records, np.zeros(2, int), skip=itself, wanted=everything)
+    block = records.block
+    expected = [[a, b] for a in range(80) for b in range(80) if a != b and block[a] == block[b]]
+    assert tally.pairs[:, :2].tolist() == expected
+    for (a, b, _), pattern in zip(tally.pairs, scheme.decode(tally.pairs[:, 2]), strict=True):
+        assert tuple(pattern) in by_hand(records.codes[[a]], records.codes[[b]])
+    assert Counter(tally.pairs[:, 2].tolist()) == dict(tally.counts[:, 1:].tolist())
+
+
+def test_swapped_names_and_common_values_have_their_own_levels():
+    values = np.array(
+        ["ann", "james", "jones", "thomas", *(f"x{i:03}" for i in range(300))], dtype=object
+    )
+    plain = Scheme(tuple(Field(name, comparator("name"), values) for name in ("first", "last")))
+
+    def one_block(rows):
+        return Records.in_blocks(np.array(rows, dtype=np.int32), np.zeros(len(rows), int), 1)
+
+    scheme = refined(plain, [one_block([[1, 2]] * 100 + [[i, i] for i in range(300)])])
+
+    def compared(a, b):
+        return list(
+            scheme.layout.describe(
+                count_patterns(scheme, one_block([a]), one_block([b]))[0].patterns[0]
+            ).values()
+        )
+
+    assert compared([1, 3], [3, 1]) == ["in another name field"] * 2
+    assert compared([1, 1], [1, 1]) == ["equal, common", "equal, rare"]
+    assert compared([0, -1], [3, 0]) == ["in another name field", "missing"]

@@ -1,0 +1,40 @@
+"""SQUAREM for a map that has no cheap objective (Varadhan and Roland, 2008)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from estimation.arrays import Floats
+
+
+def fixed_point(
+    step: Callable[[Floats], tuple[Floats, float]], start: Floats, tolerance: float, max_steps: int
+) -> tuple[Floats, int, bool]:
+    """Iterate `step`, which returns the next point and the figure of interest at the given one.
+
+    It has converged once that figure has moved by less than `tolerance` in each of three cycles.
+    Returns the point, the steps taken and whether it converged.
+    """
+    point, longest, steps, calm, previous = start, 1.0, 0, 0, np.inf
+    while steps < max_steps:
+        first, _ = step(point)
+        second, figure = step(first)
+        steps += 2
+        calm = calm + 1 if abs(figure - previous) < tolerance else 0
+        previous = figure
+        if calm == 3:
+            return second, steps, True
+        change, bend = first - point, second - 2 * first + point
+        length = min(max(_norm(change) / max(_norm(bend), 1e-300), 1.0), longest)
+        leap = point + 2 * length * change + length**2 * bend
+        point, _ = step(leap)
+        steps += 1
+        if _norm(point - leap) <= 3 * _norm(change) + 0.1:
+            longest *= 4.0 if length == longest else 1.0
+        else:
+            point, longest, calm = second, max(length / 4.0, 1.0), min(calm, 1)
+    return point, steps, False
+
+
+def _norm(vector: Floats) -> float:
+    return float(np.sqrt((vector * vector).sum()))

@@ -1,0 +1,76 @@
+"""Matches whose two records lie in different strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.linkage_free.auto.evidence import Evidence
+from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.match_model import Dependence, MatchModel
+from estimation.linkage_free.auto.selection import uncertainty
+from estimation.linkage_free.auto.within import Within
+
+
+@dataclass(frozen=True)
+class Lost:
+    """`by_stratum` is (strata, 2): each list's records whose partner is in another stratum.
+
+    `unmeasured` is how many more there might be, when the fields are too weak to tell.
+    """
+
+    by_stratum: Floats
+    sd: float = 0.0
+    sampled: float = 1.0
+    unmeasured: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return float(self.by_stratum[:, 0].sum())
+
+
+def unmatched(evidence: Evidence, fit: Fit) -> tuple[Flags, Flags]:
+    """Each list's records that probably have no partner in their own stratum."""
+    first, second = (
+        np.bincount(records, fit.chance, size) < 0.5
+        for records, size in zip(
+            (evidence.left, evidence.right), evidence.sizes.sum(axis=0), strict=True
+        )
+    )
+    return first, second
+
+
+def lost_matches(
+    evidence: Evidence,
+    within: Within,
+    model: MatchModel,
+    inside: Fit,
+    strata: tuple[Ints, Ints],
+    unmatched_records: Ints,
+    suspect: Flags,
+) -> Lost:
+    """Fit the unmatched records of the first list, or a sample of them, against the second's.
+
+    `strata` gives the stratum of each record in `evidence`, and `unmatched_records` is the number
+    in each stratum and list before sampling. Matches that are extrapolated, or stand for records
+    outside the sample, are spread evenly over the `suspect` strata and over the others.
+    """
+    prior = model.prior_near(inside.parameters.match)
+    fitter = Fitter(evidence, model, prior, within)
+    fit = fitter.fit(Dependence.PAIRWISE)
+    own, shared = uncertainty(fitter, fit)
+    sampled = len(strata[0]) / unmatched_records[:, 0].sum()
+    total = fit.total / sampled
+    sd = float(np.sqrt(own.sum() + shared**2 + fit.total * (1 - sampled)) / sampled)
+    by_stratum = np.zeros(unmatched_records.shape)
+    if fit.extrapolated > 0.8 * fit.total and total < 3 * sd:
+        return Lost(by_stratum, 0.0, sampled, total + 2 * sd)
+    for side, records in enumerate((evidence.left, evidence.right)):
+        seen = np.bincount(strata[side][records], fit.chance, len(suspect)).astype(float)
+        room = np.maximum(unmatched_records[:, side] - seen, 0.0)
+        for group in (suspect, ~suspect):
+            more = seen[group].sum() * (total / max(seen.sum(), 1e-300) - 1)
+            by_stratum[group, side] = seen[group] + more * room[group] / max(
+                room[group].sum(), 1e-300
+            )
+    return Lost(by_stratum, sd, sampled)

@@ -1,0 +1,85 @@
+"""Put the estimates of the model `auto` together with their diagnostics and status."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.linkage_free.auto import checks
+from estimation.linkage_free.auto.diagnostics import diagnose
+from estimation.linkage_free.auto.estimates import Fitted
+from estimation.linkage_free.auto.evidence import Evidence
+from estimation.linkage_free.auto.fitting import Fitter
+from estimation.linkage_free.em import fit_tables
+from estimation.linkage_free.patterns import PatternCounts
+from estimation.linkage_free.two_class import starting_values
+from estimation.result import Estimates, Finding, Status
+
+_RIVAL_NAMES = (
+    "independent errors",
+    "errors with common dependence",
+    "errors with pairwise dependence",
+)
+_STRATUM_NOTE = "The fit that all strata share is in doubt: see the reasons of the total."
+
+
+def concluded(
+    estimates: Estimates, fitter: Fitter, fitted: Fitted, findings: Sequence[Finding]
+) -> Estimates:
+    """`findings` are those made before the fit. A doubt about the fit reaches every stratum."""
+    matches, lost, layout = fitted.matches, fitted.lost, fitter.evidence.table.layout
+    fit = matches.fit
+    diagnostics = diagnose(fitter, fit)
+    findings = [
+        *findings,
+        *checks.fit_findings(fitter.evidence, matches, diagnostics),
+        *checks.lost_findings(lost, fit.total),
+    ]
+    rivals = {
+        _RIVAL_NAMES[kind]: fitted.sizes(f).estimate.sum() for kind, f in matches.rivals.items()
+    }
+    rivals["two-class, pooled"] = (
+        rivals[_RIVAL_NAMES[fit.dependence]] * fit.total / _two_class_matches(fitter.evidence)
+    )
+    total = estimates.total.with_findings(findings).with_details(
+        model="auto",
+        chosen=_RIVAL_NAMES[fit.dependence],
+        rivals=rivals,
+        converged=fit.converged,
+        matches=fit.total + lost.total,
+        matches_se=float(np.hypot(matches.sd, lost.sd)),
+        extrapolated_share=fit.extrapolated / fit.total,
+        lost_across_strata={
+            "matches": lost.total,
+            "rate": lost.total / (fit.total + lost.total),
+            "share_sampled": lost.sampled,
+        },
+        misfit=diagnostics.misfit,
+        worst_patterns=diagnostics.patterns,
+        leftover_dependence=diagnostics.dependence,
+        non_match_classes=diagnostics.classes,
+        m=layout.label(diagnostics.m),
+        u=layout.label(diagnostics.u),
+    )
+    worst = max(
+        (finding.status for finding in findings), key=lambda s: s.severity, default=Status.OK
+    )
+    note = [] if worst is Status.OK else [Finding(worst, _STRATUM_NOTE)]
+    strata = [s if s.estimate is None else s.with_findings(note) for s in estimates.strata]
+    return replace(estimates, total=total, strata=tuple(strata))
+
+
+def _two_class_matches(evidence: Evidence) -> float:
+    """The matches that the paper's model finds in the pairs of all strata, taken as one table."""
+    patterns, position = evidence.table.distinct
+    counts = np.bincount(position, evidence.table.counts).astype(np.int64)
+    shorter = max(int(evidence.sizes.min(axis=1).sum()), 1)
+    table = PatternCounts(
+        evidence.table.layout, patterns, counts, (shorter, int(counts.sum()) // shorter)
+    )
+    free = np.zeros((2, patterns.shape[1]), dtype=bool)
+    whole = np.array([0, len(counts)])
+    fits = fit_tables(
+        table.layout, patterns, counts, whole, starting_values(table), free, max_steps=600
+    )
+    return float(fits.p[0] * counts.sum())

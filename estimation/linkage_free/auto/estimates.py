@@ -1,0 +1,107 @@
+"""Each stratum's estimate and replicates under the model `auto`, and their total."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.intervals import with_interval
+from estimation.linkage_free.auto.across import Lost
+from estimation.linkage_free.auto.fitting import Fit
+from estimation.linkage_free.auto.selection import Matches
+from estimation.linkage_free.auto.strata import Kind, Overlap, Sizes, stratum_sizes
+from estimation.linkage_free.common_checks import few_matches
+from estimation.result import Estimate, Estimates, Finding, Status
+from estimation.streams import stream
+from estimation.totals import sum_strata
+
+_NOT_REAL = {
+    Kind.MISTYPED: Finding(
+        Status.NOT_ESTIMABLE,
+        "This looks like a mistyped stratum: its people are found in other strata of the other "
+        "list. They are counted in the total, shared among the real strata.",
+    ),
+    Kind.UNCOVERED: Finding(
+        Status.NOT_ESTIMABLE,
+        "The lists do not overlap here, so one of them seems not to cover this stratum. Restrict "
+        "both to the same population with where, or merge this stratum with another.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """All that is known about the strata; a last row stands for the records with no stratum."""
+
+    records: Ints  # (strata, 2)
+    duplicates: Floats  # (strata, 2): the near duplicates among `records`
+    matches: Matches
+    lost: Lost
+    clustering: float  # see `within.clustering`
+
+    def sizes(self, fit: Fit) -> Sizes:
+        within, variance = np.append(fit.matches, 0.0), np.append(self.matches.own_sd**2, 0.0)
+        people = np.maximum(self.records - self.duplicates, 0.0)
+        return stratum_sizes(Overlap(people, within, variance, self.lost.by_stratum))
+
+
+def summed_estimates(
+    fitted: Fitted,
+    keys: Sequence[Mapping[str, str]],
+    *,
+    replicates: int,
+    confidence: float,
+    seed: int,
+) -> Estimates:
+    """Replicates redraw who was missed, the stratum's matches, and the errors that strata share."""
+    matches, sizes = fitted.matches, fitted.sizes(fitted.matches.fit)
+    real = sizes.kind == Kind.REAL
+    shared = stream(seed, "auto").standard_normal((2, replicates))
+    lost_sd = fitted.lost.sd * sizes.matches / sizes.matches.sum()
+    both_covered = sizes.matches.sum() / sizes.estimate.sum()
+    design_effect = 1 + fitted.clustering / both_covered / max(sizes.capture_variance.sum(), 1e-9)
+
+    def replicated(s: int) -> Floats:
+        rng = stream(seed, "auto", dict(keys[s]))
+        mean = max(sizes.typical_unobserved[s], 1e-9)
+        spread = max(design_effect * sizes.capture_variance[s] / mean, 1e-9)
+        missed = rng.gamma(mean / spread, spread, replicates) - mean
+        error = matches.own_sd[s] * rng.standard_normal(replicates)
+        error += matches.shared_sd[s] * shared[0] + lost_sd[s] * shared[1]
+        size = (sizes.estimate[s] + missed + 1) * np.exp(-error / (sizes.matches[s] + 1)) - 1
+        return np.asarray(size)
+
+    strata = []
+    for s, key in enumerate(keys):
+        details = {"records": fitted.records[s].tolist(), "kind": Kind(sizes.kind[s]).name.lower()}
+        estimate = Estimate(stratum=key, details=details)
+        if real[s]:
+            estimate = replace(
+                estimate, estimate=float(sizes.estimate[s]), observed=float(sizes.observed[s])
+            )
+            estimate = estimate.with_details(matches=float(sizes.matches[s]))
+            floor = (fitted.records[s] - fitted.duplicates[s] - fitted.lost.by_stratum[s]).max()
+            estimate = with_interval(estimate, replicated(s), confidence, floor)
+        strata.append(
+            estimate if real[s] else estimate.with_findings([_NOT_REAL[Kind(sizes.kind[s])]])
+        )
+
+    records = fitted.records.sum(axis=1)
+    counted = np.flatnonzero((sizes.kind != Kind.MISTYPED) & (records > 0))
+    total = sum_strata([strata[s] for s in counted], records[counted].tolist(), 0, confidence)
+    mistyped = (sizes.kind == Kind.MISTYPED)[:-1]
+    total = total.with_details(
+        design_effect=design_effect,
+        shared_among_strata={
+            "mistyped_strata": int(mistyped.sum()),
+            "records_in_those_strata": int(records[:-1][mistyped].sum()),
+            "records_with_no_stratum": int(records[-1]),
+        },
+    )
+    # Few matches make a stratum's own figure unstable, but leave the total unbiased.
+    flagged = [
+        e.with_findings(few_matches(sizes.matches[s])) if real[s] else e
+        for s, e in enumerate(strata)
+    ]
+    return Estimates(total, tuple(flagged))

@@ -1,0 +1,240 @@
+"""EM for the one-partner model, with its parameters shared by all strata.
+
+In a stratum, suppose M matches, of which S are *seen*: they are among the candidate pairs. A
+candidate with pattern γ then has the odds
+
+    M / ((n1 − S)(n2 − S)) × m(γ) / u(γ)
+
+before it competes for its two records, and M is S over the share of m that candidates cover.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.linkage_free.auto.acceleration import fixed_point
+from estimation.linkage_free.auto.classes import Classes, ClassPrior, refitted
+from estimation.linkage_free.auto.evidence import Evidence
+from estimation.linkage_free.auto.match_model import (
+    Dependence,
+    MatchModel,
+    MatchParameters,
+    MatchPrior,
+)
+from estimation.linkage_free.auto.matching import propagate
+from estimation.linkage_free.auto.within import Within
+
+# In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
+_BORROWED_PEOPLE = 50.0
+_WARM_UP_STEPS = 4
+_MOST_STEPS = 900
+_LEAST_SEEN = 0.02
+_PLAIN = 0.9
+
+
+class Parameters(NamedTuple):
+    match: MatchParameters
+    classes: Classes
+    seen: Floats  # by stratum
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The parameters, and what is expected of the data under them."""
+
+    parameters: Parameters
+    dependence: Dependence
+    seen: Floats  # by stratum
+    unseen: Floats  # by stratum
+    chance: Floats  # by candidate
+    message: Floats  # by candidate
+    row_matches: Floats  # by row of the table
+    u: Floats  # by row, given its gaps
+    steps: int = 0
+    converged: bool = False
+
+    @property
+    def matches(self) -> Floats:
+        return self.seen + self.unseen
+
+    @property
+    def total(self) -> float:
+        return float(self.matches.sum())
+
+    @property
+    def extrapolated(self) -> float:
+        """The matches that are inferred from the model, and not plain in some pair."""
+        return self.total - float(self.chance[self.chance > _PLAIN].sum())
+
+    @property
+    def rough_variance(self) -> float:
+        """Of the number of matches, were the parameters known and the pairs independent."""
+        return float((self.chance * (1 - self.chance)).sum() + self.unseen.sum())
+
+
+class Fitter:
+    """Fits the model to one body of evidence, under any `Dependence`."""
+
+    def __init__(
+        self, evidence: Evidence, model: MatchModel, prior: MatchPrior, within: Within
+    ) -> None:
+        table, classes = evidence.table, within.different_people
+        self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
+        self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
+        self._class_scale = classes.share * table.pairs[:, None]
+        patterns, self._pattern = table.distinct
+        self._patterns = model.indexed(table.layout.slots(patterns))
+        self.adjustment = within.adjustment(table)
+        pattern_counts = np.bincount(self._pattern, table.counts)
+        unlisted = np.bincount(self._pattern, ~evidence.listed) > 0
+        self._unlisted_gap_share = table.gap_share * unlisted
+        self._share_of_pattern = table.counts / pattern_counts[self._pattern]
+        self._sizes = evidence.sizes.astype(float)
+        self._bounds = np.ascontiguousarray(
+            np.cumsum(np.vstack([[0, 0], evidence.sizes]), axis=0).T
+        )
+        self._starts = np.searchsorted(evidence.left, np.arange(self._bounds[0, -1] + 1))
+        # Matches can lie only in the pairs that were compared.
+        self._concentration = self._sizes.prod(axis=1).sum() / table.counts.sum()
+        self._scale = float(np.sqrt(self._sizes.min(axis=1).sum() + 1))
+
+    def fit(
+        self,
+        dependence: Dependence,
+        start: Fit | None = None,
+        *,
+        tilt: float = 0.0,
+        shared_fixed: bool = False,
+        precision: float = 2e-3,
+    ) -> Fit:
+        """Run EM until the number of matches is settled to `precision` of its standard error.
+
+        `tilt` multiplies every pair's odds by exp(tilt). `shared_fixed` refits only what each
+        stratum has for itself.
+        """
+        start = start or self._warmed_up()
+        message, chance = start.message.copy(), start.chance.copy()
+        match = start.parameters.match
+        terms = np.where(self.model.kind <= dependence, match.terms, 0.0)
+        parameters = start.parameters._replace(match=match._replace(terms=terms))
+        held = parameters if shared_fixed else None
+        latest = [self._step(parameters, dependence, tilt, held, message, chance)]
+
+        def step(vector: Floats) -> tuple[Floats, float]:
+            latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, message, chance)
+            return self._packed(latest[0].parameters), latest[0].total
+
+        tolerance = precision * np.sqrt(latest[0].rough_variance + 0.1)
+        _, steps, converged = fixed_point(
+            step, self._packed(latest[0].parameters), tolerance, _MOST_STEPS
+        )
+        return replace(latest[0], steps=steps, converged=converged)
+
+    def _warmed_up(self) -> Fit:
+        """Let the non-matches settle while the matches are held at their prior."""
+        parameters = Parameters(self.prior.centre, self.classes, self._sizes.min(axis=1) / 2)
+        message, chance = np.zeros((2, len(self.evidence.row)))
+        for _ in range(_WARM_UP_STEPS):
+            fit = self._step(parameters, Dependence.INDEPENDENT, 0.0, None, message, chance)
+            parameters = fit.parameters._replace(match=self.prior.centre)
+        return replace(fit, parameters=parameters)
+
+    def _step(
+        self,
+        now: Parameters,
+        dependence: Dependence,
+        tilt: float,
+        held: Parameters | None,
+        message: Floats,
+        chance: Floats,
+    ) -> Fit:
+        evidence, table, model = self.evidence, self.evidence.table, self.model
+        m = model.probability(now.match, self._patterns)
+        u, membership = now.classes.membership(table)
+        u *= self.adjustment
+
+        hidden = m * self._unlisted_gap_share
+        hidden_share = min(hidden.sum() * np.exp(tilt), 1 - _LEAST_SEEN)
+        both, first_only, second_only = self._cell_means(now.seen, (held or now).seen)
+        matches = both / (1 - hidden_share)
+        odds = np.exp(tilt) * self._concentration * matches / (first_only * second_only)
+        seen = propagate(
+            self._bounds[0],
+            self._bounds[1],
+            self._starts,
+            evidence.right,
+            evidence.row,
+            m[self._pattern] / u,
+            odds,
+            message,
+            chance,
+        )
+        free = np.maximum(self._sizes - seen[:, None], 0.0)
+        weight = matches * free.prod(axis=1) / (first_only * second_only)
+        unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
+
+        hidden *= unseen.sum() / max(hidden.sum(), 1e-300)
+        row_matches = (
+            np.bincount(evidence.row, chance, len(u))
+            + hidden[self._pattern] * self._share_of_pattern
+        )
+        if held:
+            after = held._replace(seen=seen)
+        else:
+            by_pattern = np.bincount(self._pattern, row_matches).astype(float)
+            match = model.refitted(now.match, self._patterns, by_pattern, self.prior, dependence)
+            others = np.maximum(table.counts - row_matches, 0.0)
+            after = Parameters(match, refitted(table, others, membership, self._class_prior), seen)
+        unseen = np.minimum(unseen, free.min(axis=1))
+        return Fit(after, dependence, seen, unseen, chance, message, row_matches, u)
+
+    def completed(self, fit: Fit) -> Floats:
+        """The expected matches in each combination of the fields' states."""
+        by_pattern = np.bincount(self._pattern, fit.row_matches).astype(float)
+        return self.model.completed(fit.parameters.match.terms, self._patterns, by_pattern)
+
+    def _cell_means(self, seen: Floats, overall_seen: Floats) -> Floats:
+        """By stratum, the expected people seen on both lists, on the first only, and the second."""
+
+        def cells(seen: Floats) -> Floats:
+            seen = np.minimum(seen, self._sizes.min(axis=1))
+            return np.vstack([seen, self._sizes.T - seen])
+
+        own = cells(seen)
+        overall = cells(overall_seen)[:, self._sizes.min(axis=1) > 0].sum(axis=1) + np.array(
+            [1e-3, 0.5, 0.5]
+        )
+        people = np.maximum(own.sum(axis=0), 1.0)
+        borrowed = _BORROWED_PEOPLE * overall[:, None] / overall.sum()
+        return (own + borrowed) * people / (people + _BORROWED_PEOPLE)
+
+    def _packed(self, parameters: Parameters) -> Floats:
+        match = parameters.match
+        return np.concatenate(
+            [
+                0.05 * self._scale * match.terms,
+                0.3 * self._scale * np.sqrt(match.within_grade),
+                0.3 * self._scale * np.sqrt(match.commonness),
+                np.sqrt(parameters.seen),
+                parameters.classes.packed(self._class_scale),
+            ]
+        )
+
+    def _unpacked(self, vector: Floats) -> Parameters:
+        layout = self.evidence.table.layout
+        cuts = np.cumsum(
+            [len(self.model.kind), layout.size, self.model.commonness.size, len(self._sizes)]
+        )
+        terms, levels, common, seen, classes = np.split(vector, cuts)
+        common = common**2 + 1e-12
+        return Parameters(
+            MatchParameters(
+                terms / (0.05 * self._scale),
+                self.model.within_grades(levels**2 + 1e-12),
+                common / common.sum(),
+            ),
+            Classes.unpacked(layout, classes, self._class_scale),
+            seen**2,
+        )

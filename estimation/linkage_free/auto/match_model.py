@@ -1,0 +1,214 @@
+"""How true matches disagree: a log-linear model in which errors may come together, or apart.
+
+Each field of a match is equal, near or other. Main effects give each field's error rates. Two
+terms that all pairs of fields have in common, and then a term for each pair, give their
+dependence. Which near level a field has is independent of the other fields. How common its equal
+values are is not, since a rare town lies in a rare country: that has a joint table of its own.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints, kernel
+from estimation.linkage_free.auto.evidence import error_prone
+from estimation.linkage_free.auto.lattice import Lattice
+from estimation.linkage_free.patterns import EQUAL, Layout
+
+# Past this many combinations of grades and gaps, further fields have independent errors.
+_MOST_CELLS = 70_000
+
+
+class Dependence(IntEnum):
+    """The terms of the model, in the order in which they enter."""
+
+    INDEPENDENT = 0
+    COMMON = 1
+    PAIRWISE = 2
+
+
+# The prior standard deviation of each kind of term.
+_PRIOR_SD = np.array([2.5, 0.5, 0.7])
+_LONGEST_STEP = 1.0
+
+
+class MatchParameters(NamedTuple):
+    terms: Floats
+    within_grade: Floats  # by slot: the level's probability, given its field's state
+    commonness: Floats  # the joint probabilities of the fields' equal levels
+
+
+@dataclass(frozen=True)
+class MatchPrior:
+    """A normal prior on the terms, and pseudo-counts for the levels within each grade."""
+
+    centre: MatchParameters
+    precision: Floats
+    level_counts: float
+
+
+class Patterns(NamedTuple):
+    """Patterns as the model indexes them. In `slots`, the equal levels of a field are one."""
+
+    slots: Ints
+    cells: Ints
+    commonness_cells: Ints
+
+
+class MatchModel:
+    """The model's design for one layout. A *state* is a grade, numbered within its field."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        states = _states_by_level(layout)
+        self.errors = Lattice([int(state.max()) + 1 for state in states])
+        self.commonness = Lattice([field.equal for field in layout.fields])
+        offsets = np.cumsum([0, *(int(state.max()) + 1 for state in states)])
+        self._group = np.concatenate([state + offsets[f] for f, state in enumerate(states)])
+        self._state = np.append(np.concatenate(states), -1)
+        first = np.append(np.repeat(layout.starts[:-1], np.diff(layout.starts)), 0)
+        slots, equal = np.arange(layout.size + 1), layout.grades == EQUAL
+        self._merged = np.where(equal, first, slots).astype(np.int32)
+        self._equal_level = np.where(equal, slots - first, -1)
+        grid = np.indices(self.errors.shape).reshape(len(self.errors.shape), -1).T
+        self.wrong = grid > 0
+        self.design, self.kind = _design(grid, self.errors.shape)
+
+    def indexed(self, slots: Ints) -> Patterns:
+        cells = self.errors.cells(self._state[slots])
+        return Patterns(self._merged[slots], cells, self.commonness.cells(self._equal_level[slots]))
+
+    def vague_prior(self, records: Ints) -> MatchPrior:
+        """`records` holds the pattern of each record compared with itself."""
+        generic = np.bincount(self._merged[:-1], error_prone(self.layout), self.layout.size)
+        by_state = np.bincount(self._group, generic)
+        fields = np.split(by_state, self._group[self.layout.starts[1:-1]])
+        terms = np.zeros(len(self.kind))
+        main = np.concatenate([np.log(share[1:] / share[0]) - 1 for share in fields])
+        terms[: len(main)] = main
+
+        cells, counts = np.unique(
+            self.indexed(self.layout.slots(records)).commonness_cells, return_counts=True
+        )
+        joint: Floats = np.full(self.commonness.size, 1 / self.commonness.size)
+        for _ in range(20):
+            joint = self.commonness.completed(
+                joint, self.commonness.with_gaps(joint), cells, counts.astype(float)
+            )
+            joint = (joint + 1 / len(joint)) / (joint.sum() + 1)
+        centre = MatchParameters(terms, self.within_grades(generic + 1e-12), joint)
+        return MatchPrior(centre, _PRIOR_SD[self.kind] ** -2, 1.0)
+
+    def prior_near(self, fitted: MatchParameters) -> MatchPrior:
+        """For matches like those `fitted`, but whose error rates may be somewhat different."""
+        return MatchPrior(fitted, np.where(self.kind == Dependence.INDEPENDENT, 1.0, 25.0), 20.0)
+
+    def within_grades(self, levels: Floats) -> Floats:
+        return levels / np.bincount(self._group, levels)[self._group]
+
+    def probability(self, parameters: MatchParameters, patterns: Patterns) -> Floats:
+        """m: the probability of each pattern among matches, given its gaps."""
+        m = self.errors.with_gaps(self.joint(parameters.terms))[patterns.cells]
+        m *= self.commonness.with_gaps(parameters.commonness)[patterns.commonness_cells]
+        return m * product_over_fields(patterns.slots, np.append(parameters.within_grade, 1.0))
+
+    def completed(self, terms: Floats, patterns: Patterns, matches: Floats) -> Floats:
+        """The expected matches in each combination of states, from those in each pattern."""
+        joint = self.joint(terms)
+        return self.errors.completed(joint, self.errors.with_gaps(joint), patterns.cells, matches)
+
+    def refitted(
+        self,
+        now: MatchParameters,
+        patterns: Patterns,
+        matches: Floats,
+        prior: MatchPrior,
+        dependence: Dependence,
+    ) -> MatchParameters:
+        """The M step for the expected `matches` in each pattern; one Newton step for the terms."""
+        gradient, information = self.score(now.terms, self.completed(now.terms, patterns, matches))
+        gradient -= prior.precision * (now.terms - prior.centre.terms)
+        information += np.diag(prior.precision)
+        free, step = self.kind <= dependence, np.zeros(len(now.terms))
+        step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
+
+        levels = sum_by_slot(patterns.slots, matches, self.layout.size)
+        levels += prior.level_counts * prior.centre.within_grade
+        lattice = self.commonness
+        common = lattice.completed(
+            now.commonness, lattice.with_gaps(now.commonness), patterns.commonness_cells, matches
+        )
+        common += (50 + 5 * lattice.size) * prior.centre.commonness
+        terms = now.terms + step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+        return MatchParameters(terms, self.within_grades(levels), common / common.sum())
+
+    def joint(self, terms: Floats) -> Floats:
+        """The probability of each combination of states."""
+        score = np.einsum("ij,j->i", self.design, terms)
+        weight = np.exp(score - score.max()) + 1e-100
+        return weight / weight.sum()
+
+    def score(self, terms: Floats, completed: Floats) -> tuple[Floats, Floats]:
+        """The gradient of the log-likelihood, and the information if all matches were known."""
+        joint = self.joint(terms)
+        centred = self.design - np.einsum("i,ij->j", joint, self.design)
+        information = np.einsum("ij,ik->jk", centred * joint[:, None], centred) * completed.sum()
+        return np.einsum("i,ij->j", completed, centred), information
+
+    def margins(self, fitted: MatchParameters) -> Floats:
+        """Each level's probability among matches."""
+        joint, fields = self.joint(fitted.terms), range(len(self.layout.fields))
+        by_state = np.concatenate([self.errors.margin(joint, f) for f in fields])
+        levels = (by_state[self._group] * fitted.within_grade)[self._merged[:-1]]
+        commonness = [self.commonness.margin(fitted.commonness, f) for f in fields]
+        levels[self._equal_level[:-1] >= 0] *= np.concatenate(commonness)
+        return np.asarray(levels)
+
+
+def _states_by_level(layout: Layout) -> list[Ints]:
+    """Three states for a field with near levels, if there is room; else two, or one."""
+    states: list[Ints] = [
+        np.unique(field.grades, return_inverse=True)[1] for field in layout.fields
+    ]
+    poorest_first = np.argsort([len(field.levels) for field in layout.fields], kind="stable")
+    for most in (1, 0):
+        for f in poorest_first:
+            if np.prod([s.max() + 2.0 for s in states if s.max()]) > _MOST_CELLS:
+                states[f] = np.minimum(states[f], most)
+    return states
+
+
+def _design(grid: Ints, shape: tuple[int, ...]) -> tuple[Floats, Ints]:
+    """A column for each term, and the term's `Dependence`."""
+    wrong, outright = grid > 0, grid == np.array(shape) - 1
+    pairs = list(combinations(range(len(shape)), 2))
+    main = [grid[:, f] == state for f, size in enumerate(shape) for state in range(1, size)]
+    both_wrong = [wrong[:, f] & wrong[:, g] for f, g in pairs]
+    both_outright = [
+        outright[:, f] & outright[:, g] for f, g in pairs if max(shape[f], shape[g]) > 2
+    ]
+    common = [np.sum(columns, axis=0) for columns in (both_wrong, both_outright) if columns]
+    kinds = (main, common, both_wrong + both_outright)
+    design = np.column_stack([column for columns in kinds for column in columns]).astype(float)
+    return design, np.repeat(list(Dependence), [len(columns) for columns in kinds])
+
+
+@kernel
+def product_over_fields(slots: Ints, by_slot: Floats) -> Floats:
+    out = np.ones(len(slots))
+    for row in range(len(slots)):
+        for field in range(slots.shape[1]):
+            out[row] *= by_slot[slots[row, field]]
+    return out
+
+
+@kernel
+def sum_by_slot(slots: Ints, weights: Floats, size: int) -> Floats:
+    out = np.zeros(size + 1)
+    for row in range(len(slots)):
+        for field in range(slots.shape[1]):
+            out[slots[row, field]] += weights[row]
+    return out[:size]

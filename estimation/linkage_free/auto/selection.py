@@ -1,0 +1,95 @@
+"""Choose how errors depend on each other, and measure how uncertain the matches are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from estimation.arrays import Floats
+from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.match_model import Dependence
+
+_SIGNIFICANCE = 0.01
+# Once errors are seen to be dependent, the model of them is only an approximation. This share of
+# the extrapolated matches is allowed as a standard error for that.
+_MODEL_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class Matches:
+    """The chosen fit, its rivals, and the uncertainty of each stratum's number of matches.
+
+    The error of stratum `s` is `own_sd[s]` times a standard normal of its own, plus
+    `shared_sd[s]` times one that all strata share.
+    """
+
+    fit: Fit
+    rivals: Mapping[Dependence, Fit]
+    own_sd: Floats
+    shared_sd: Floats
+
+    @property
+    def sd(self) -> float:
+        return float(np.sqrt((self.own_sd**2).sum() + self.shared_sd.sum() ** 2))
+
+
+def choose_model(fitter: Fitter) -> Matches:
+    """Take errors as independent unless the data say otherwise, and else fit every dependence.
+
+    The richest model is fitted first: from a poor fit, matches that it cannot explain stay lost.
+    """
+    rivals: dict[Dependence, Fit] = {}
+    for kind in reversed(Dependence):
+        rivals[kind] = fitter.fit(kind, next(reversed(rivals.values()), None))
+    richest, common, independent = rivals.values()
+    dependent = any(_improves(fitter, independent, rival) for rival in (common, richest))
+    chosen = richest if dependent else independent
+    # Having seen no dependence does not prove that there is none, so the variance allows for it.
+    own, shared = uncertainty(fitter, rivals[max(chosen.dependence, Dependence.COMMON)])
+    doubt = [fit.total - chosen.total for kind, fit in rivals.items() if kind > chosen.dependence]
+    if chosen.dependence > Dependence.INDEPENDENT:
+        doubt.append(_MODEL_ERROR * chosen.extrapolated)
+    shared = np.sqrt(shared**2 + max(np.square(doubt), default=0.0))
+    return Matches(chosen, rivals, np.sqrt(own), shared * own / max(own.sum(), 1e-300))
+
+
+def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:
+    """Given the data, the variance of each stratum's matches, and the standard error they share.
+
+    Tilting every pair's odds by exp(t) moves the expected matches by t times their variance. With
+    the shared parameters refitted, that includes their uncertainty (Tierney, Kass and Kadane,
+    1989); with them held, it is each stratum's own.
+    """
+
+    def response(tilt: float, shared_fixed: bool) -> Floats:
+        up, down = (
+            fitter.fit(fit.dependence, fit, tilt=t, shared_fixed=shared_fixed, precision=0.01)
+            for t in (tilt, -tilt)
+        )
+        return (up.matches - down.matches) / (2 * tilt)
+
+    tilt = 0.5 / np.sqrt(fit.rough_variance + 4)
+    own = np.maximum(response(tilt, True), 0.0)
+    whole = response(tilt, False)
+    if tilt * np.sqrt(max(whole.sum(), 0.0)) > 1.5:  # too far for a straight line
+        whole = response(1 / np.sqrt(whole.sum()), False)
+    return own, float(np.sqrt(max(whole.sum() - own.sum(), 0.0)))
+
+
+def _improves(fitter: Fitter, poorer: Fit, richer: Fit) -> bool:
+    """A likelihood-ratio test, by the score at `poorer` times the step to `richer`.
+
+    The score cannot see matches that `poorer` has lost altogether, so those are counted too.
+    """
+    added = (fitter.model.kind > poorer.dependence) & (fitter.model.kind <= richer.dependence)
+    gradient, information = fitter.model.score(
+        poorer.parameters.match.terms, fitter.completed(poorer)
+    )
+    statistic = (gradient * richer.parameters.match.terms)[added].sum()
+    known = np.diag(information)[added]
+    freedom = (known / (known + fitter.prior.precision[added])).sum()
+    regained = ((richer.chance > 0.9) & (poorer.chance < 0.3)).sum()
+    return bool(
+        statistic > chdtri(max(freedom, 1.0), _SIGNIFICANCE) or regained > 5 + 0.002 * poorer.total
+    )

@@ -1,0 +1,130 @@
+"""From each stratum's matches to its size, allowing for records in the wrong stratum."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import expit
+
+from estimation.arrays import Flags, Floats, Ints
+
+# A stratum whose variance would come from a handful of records borrows this many people's.
+_BORROWED_PEOPLE = 10.0
+# And its rate of matches lost to other strata borrows this many matches'.
+_BORROWED_MATCHES = 50.0
+# The chance of calling any stratum of a run uncovered when it merely is small.
+_FALSE_ALARM = 0.01
+
+
+class Kind(IntEnum):
+    REAL = 0
+    MISTYPED = 1  # its records belong to other strata
+    UNCOVERED = 2  # real, but the lists do not overlap in it
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """What is known of each stratum; a last row stands for the records with no stratum."""
+
+    sizes: Floats  # (strata, 2): the people on each list
+    within: Floats  # matches inside the stratum
+    variance: Floats  # of `within`
+    elsewhere: Floats  # (strata, 2): each list's records whose partner is in another stratum
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """By stratum; all but `kind` are 0 where the stratum is not real."""
+
+    kind: Ints
+    matches: Floats
+    observed: Floats
+    unobserved: Floats
+    # The mean and variance of the unobserved, for drawing replicates.
+    typical_unobserved: Floats
+    capture_variance: Floats
+
+    @property
+    def estimate(self) -> Floats:
+        return self.observed + self.unobserved
+
+
+def stratum_sizes(overlap: Overlap) -> Sizes:
+    """Chapman's estimate for each real stratum, with the misplaced records shared among them.
+
+    A match across two strata counts half in each.
+    """
+    kind = _kinds(overlap)
+    real, misplaced = kind == Kind.REAL, kind == Kind.MISTYPED
+    alone = np.maximum(overlap.sizes - overlap.within[:, None] - overlap.elsewhere, 0.0)
+    cells = np.column_stack([overlap.within + overlap.elsewhere.mean(axis=1), alone])
+    placed, pool = cells[real].sum(axis=0), cells[misplaced].sum(axis=0)
+    cells[~real] = 0.0
+    people = cells.sum(axis=1)
+    # A cell that the real strata all but lack cannot be scaled up, so it is shared by size.
+    scalable = placed > pool
+    cells += np.where(scalable, 0.0, pool) * people[:, None] / max(people.sum(), 1e-300)
+    scale = 1 + np.where(scalable, pool, 0.0) / np.maximum(placed, 1e-300)
+
+    both, first, second = cells.T
+    inside = np.where(real, overlap.within, 0.0)
+    spread = np.minimum(overlap.variance, inside)
+    # Chapman's +1 belongs to a whole count, so the other matches enter as a smoothed rate.
+    overall = cells.sum(axis=0)
+    rate = (both + _BORROWED_MATCHES * overall[0] / inside.sum()) / (inside + _BORROWED_MATCHES)
+    # The last term makes this the mean of 1 / (matches + 1) when some matches are uncertain.
+    unobserved = first * second / (rate * (inside + 1 - spread / (inside + 2)))
+    # Chapman's estimate falls short by exactly the unobserved of strata that have no match.
+    per_single = overall[1] * overall[2] / (overall[0] + 1) / max(overall[1:].sum(), 1e-300)
+    if real.sum() > 1:
+        unobserved += _chance_of_no_match(inside, spread) * (first + second) * per_single
+    unobserved *= scale[1] * scale[2] / scale[0]
+
+    cells *= scale
+    borrowed = _BORROWED_PEOPLE * cells.sum(axis=0) / max(cells.sum(), 1e-300)
+    observed = cells.sum(axis=1)
+    m, a, b = ((cells + borrowed) * (observed / (observed + _BORROWED_PEOPLE))[:, None]).T
+    # Seber's variance. A list that seems complete is given half a miss.
+    a, b = (np.maximum(x, 0.5 * observed / max(observed.sum(), 1e-300)) for x in (a, b))
+    variance = (m + a + 1) * (m + b + 1) * a * b / ((m + 1) ** 2 * (m + 2))
+    return Sizes(kind, cells[:, 0], observed, unobserved, a * b / (m + 1), variance)
+
+
+def _chance_of_no_match(matches: Floats, variance: Floats) -> Floats:
+    """Exact for one uncertain pair and for many unlikely ones, which are the two extremes."""
+    each = np.clip(1 - variance / np.maximum(matches, 1e-300), 1e-9, 1.0)
+    return np.where(matches > 0, (1 - each) ** (matches / each), 1.0)
+
+
+def _kinds(overlap: Overlap) -> Ints:
+    """A stratum with no match inside it is mistyped, uncovered, or real and small."""
+    kind = np.full(len(overlap.within), Kind.REAL)
+    kind[-1] = Kind.MISTYPED
+    empty = overlap.within < 0.5
+    empty[-1] = True
+    if empty.all():
+        return kind
+    sizes = overlap.sizes[~empty].sum(axis=0)
+    inside = np.clip(overlap.within[~empty].sum() / sizes, 1e-6, 0.99)
+    outside = np.clip(overlap.elsewhere[~empty].sum(axis=0) / sizes, 1e-4, 0.5)
+    empty[-1] = False
+    mistyped = _mistyped(overlap.sizes[empty], overlap.elsewhere[empty], inside, outside)
+    by_chance = (overlap.sizes[empty] * np.log1p(-inside)).min(axis=1)
+    uncovered = by_chance < np.log(_FALSE_ALARM / len(kind))
+    kind[empty] = np.select([mistyped, uncovered], [Kind.MISTYPED, Kind.UNCOVERED], Kind.REAL)
+    return kind
+
+
+def _mistyped(sizes: Floats, elsewhere: Floats, inside: Floats, outside: Floats) -> Flags:
+    """The records of a mistyped stratum find partners elsewhere as often as others do at all."""
+    matched = np.minimum(inside + outside, 0.99)
+    strayed = np.minimum(outside / (1 - inside), matched / 4)
+    evidence = (
+        elsewhere * np.log(matched / strayed)
+        + (sizes - elsewhere) * np.log((1 - matched) / (1 - strayed))
+    ).sum(axis=1)
+    share = 0.5
+    for _ in range(50):
+        chance = expit(evidence + np.log(share / (1 - share)))
+        share = (chance.sum() + 0.5) / (len(chance) + 1)
+    return np.asarray(chance > 0.5)

@@ -1,0 +1,107 @@
+"""What the pairs within each list reveal: near duplicates, and people who are missed together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.linkage_free.auto.classes import Classes, discover_classes
+from estimation.linkage_free.auto.evidence import PooledCounts
+from estimation.linkage_free.patterns import distinct_rows
+
+# Duplicates disagree outright on every field at most this often, relative to strangers.
+_DUPLICATE_DISAGREEMENT = 0.6
+# A class with more pairs than this for each record is no group of people who know each other.
+_LARGEST_GROUP = 100
+_LEAST_PRIOR_PAIRS = 20.0
+
+
+@dataclass(frozen=True)
+class Within:
+    """The classes of the pairs within the lists, which are `duplicate` or else different people."""
+
+    classes: Classes
+    duplicate: Flags
+    table: PooledCounts
+    relevant: Flags  # the rows in which a match could be mistaken
+
+    @property
+    def different_people(self) -> Classes:
+        return self.classes.only(~self.duplicate)
+
+    def adjustment(self, other: PooledCounts) -> Floats:
+        """For each row of `other`, a factor on u for what the classes leave unexplained.
+
+        It is the ratio of counted to fitted pairs in the row's graded pattern within the lists,
+        shrunk towards 1 by as much as such ratios are mere Poisson noise.
+        """
+        grades, position = self.table.graded
+        seen = np.bincount(position, self.table.counts)
+        fitted = self.classes.expected_by_grade(self.table)
+        judged = (np.bincount(position, self.relevant) > 0) & (fitted > 10)
+        noise = 1 / fitted[judged]
+        spread = np.minimum(np.log((seen[judged] + 1) / (fitted[judged] + 1)) ** 2, 1) - 2 * noise
+        if len(self.classes.profile) == 1 or not judged.any() or spread.mean() <= 0:
+            return np.ones(len(other.counts))
+        prior = max(1 / spread.mean(), _LEAST_PRIOR_PAIRS)
+        both, place = distinct_rows(np.vstack([grades, other.graded[0]]))
+        factor = np.ones(len(both))
+        factor[place[: len(grades)]] = (seen + prior) / (fitted + prior)
+        return factor[place[len(grades) :]][other.graded[1]]
+
+    def duplicate_chance(self, table: PooledCounts) -> Floats:
+        """For each row of `table`, the chance that such a pair is one person entered twice."""
+        return np.asarray(self.classes.membership(table)[1][:, self.duplicate].sum(axis=1))
+
+
+def look_within(table: PooledCounts, records: int) -> Within:
+    """`table` counts the pairs within both lists, which hold `records` records together.
+
+    A class is duplicates only if it differs systematically in no field, as twins do in the
+    forename, and if it is small and stands out from the other classes.
+    """
+    relevant = table.promising(records / 2)
+    classes = discover_classes(table, relevant)
+    last = table.layout.starts[1:] - 1
+    telling = classes.strangers[last] > 0.2
+    alike = classes.profile[:, last] <= _DUPLICATE_DISAGREEMENT * classes.strangers[last]
+    membership = classes.membership(table)[1]
+    members = np.einsum("i,ik->k", table.counts, membership)
+    duplicate = alike[:, telling].all(axis=1) & (members < records) & (telling.sum() >= 3)
+    purity = np.einsum("i,ik->k", table.counts * membership[:, duplicate].sum(axis=1), membership)
+    return Within(classes, duplicate & (purity > 0.5 * members), table, relevant)
+
+
+def surplus_chance(first: Ints, second: Ints, chance: Floats, records: int) -> Floats:
+    """Each record's chance of being a copy of a later one, from the `chance` of each pair."""
+    earlier = first < second
+    return np.minimum(np.bincount(first[earlier], chance[earlier], records), 1.0).astype(float)
+
+
+def clustering(
+    classes: Classes,
+    within: Sequence[PooledCounts],
+    between: PooledCounts,
+    others: Floats,
+    records: int,
+) -> float:
+    """What is added to the variance of the estimate, times p1·p2, when groups are missed together.
+
+    If relatives are captured together, their pairs are commoner within a list than between the
+    lists, by a factor r = 1 + cov / p². Over the P ordered pairs of relatives in the population,
+    the dual-system estimate gains the variance P·(r1 − 1)(r2 − 1). `others` counts the
+    non-matches in each row of `between`, P·p1·p2 of which are relatives.
+    """
+
+    def members(table: PooledCounts, counts: Floats) -> Floats:
+        return np.asarray(np.einsum("i,ik->k", counts, classes.membership(table)[1]) + 1e-9)
+
+    related = members(between, others)
+    added = np.where(related < _LARGEST_GROUP * records, related, 0.0)
+    for table in within:
+        share = members(table, table.counts)
+        excess = share / max(table.counts.sum(), 1.0) / (related / others.sum()) - 1
+        noise = np.sqrt(1 / share + 2 / related + 4 / records)
+        added *= np.where(excess > 2 * noise, excess, 0.0)
+    return float(added.sum())

@@ -1,0 +1,68 @@
+"""Checks that apply under every linkage-free model."""
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.linkage_free.patterns import Layout
+from estimation.result import Finding, Status
+
+# Below about seven matches the dual-system estimate is unstable (Seber, 1982).
+_FEW_MATCHES = 7
+
+NO_OVERLAP = Finding(
+    Status.NOT_ESTIMABLE,
+    "The pairs agree no more than chance would have them, so no overlap can be seen. "
+    "Check that the lists cover the same population, or add stronger fields.",
+)
+
+
+def varying_fields(layout: Layout, patterns: Ints) -> Flags:
+    """The fields on which the pairs are at more than one level."""
+    seen = layout.tally(patterns, np.ones(len(patterns))) > 0
+    return np.asarray(np.add.reduceat(seen.astype(int), layout.starts[:-1]) > 1)
+
+
+def field_findings(layout: Layout, patterns: Ints, known_classes: Ints | int = 0) -> list[Finding]:
+    """Whether enough fields vary. `known_classes` says for each how many of m and u are fixed."""
+    varying = varying_fields(layout, patterns)
+    findings = [
+        Finding(
+            Status.CAUTION,
+            f"The field '{field.name}' compares the same way in every pair, so it carries no "
+            "evidence. Check that both lists fill it in and code it alike, or remove it.",
+        )
+        for field, varies in zip(layout.fields, varying, strict=True)
+        if not varies
+    ]
+    # Two free classes need three fields; knowing one class, two; knowing both, one.
+    if (varying * np.array([1.0, 1.5, 3.0])[known_classes]).sum() < 3:
+        reason = (
+            "Too few fields vary to tell matches from other pairs: three are needed. Add fields, "
+            'or fix m and u under model = "two-class".'
+        )
+        findings.append(Finding(Status.NOT_ESTIMABLE, reason))
+    return findings
+
+
+def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> list[Finding]:
+    """Matches must disagree outright less often than other pairs do."""
+    varying, last = varying_fields(layout, patterns), layout.starts[1:] - 1
+    backward = [
+        f"'{layout.fields[f].name}'" for f in np.flatnonzero(varying & (m[last] >= u[last]))
+    ]
+    if not backward:
+        return []
+    reason = (
+        f"Matches agree on {', '.join(backward)} no more often than other pairs do (m ≤ u). "
+        "Either the lists code it differently, or the class found is not the matches."
+    )
+    return [
+        Finding(Status.UNRELIABLE if 2 * len(backward) >= varying.sum() else Status.CAUTION, reason)
+    ]
+
+
+def few_matches(matches: float) -> list[Finding]:
+    if matches >= _FEW_MATCHES:
+        return []
+    reason = f"Only {matches:.1f} matches, too few for a stable estimate. Merge small strata."
+    return [Finding(Status.CAUTION, reason)]

@@ -1,0 +1,61 @@
+"""The step of the model `auto` that looks for partners in other strata."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.linkage_free.auto.across import Lost, lost_matches, unmatched
+from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.within import look_within
+from flows.routes.pair_evidence import Comparer, Pairing
+from linkage.counting.blocks import Tally
+from linkage.records import Records
+
+# Beyond this many pairs, a sample of the first list's unmatched records is compared.
+MOST_PAIRS = 1_000_000_000
+_ONE_BAND = np.zeros(1, dtype=np.int64)
+
+
+def search_across_strata(
+    comparer: Comparer, lists: Sequence[Records], fitter: Fitter, fit: Fit
+) -> Lost:
+    """Compare the records with no partner in their own stratum, or with no stratum at all."""
+    first, second = (
+        records.where(np.concatenate([free, np.ones(records.sizes[-1], dtype=bool)]))
+        for records, free in zip(lists, unmatched(fitter.evidence, fit), strict=True)
+    )
+    free_records = np.column_stack([first.sizes, second.sizes])
+    step = max(math.ceil(len(first.codes) * len(second.codes) / MOST_PAIRS), 1)
+    between = _across(first, second).thinned(step)
+    if between.pairs == 0:
+        return Lost(np.zeros(free_records.shape))
+    decoys = [
+        comparer.tally(
+            f"Compare across the {place} list's strata", _across(records, records).thinned(thinning)
+        )
+        for place, records in (("first", first), ("second", second))
+        for thinning in [max(math.ceil(2 * len(records.codes) ** 2 / MOST_PAIRS), 1)]
+    ]
+    evidence = comparer.evidence("Compare across strata", between)
+    if not len(evidence.row):
+        return Lost(np.zeros(free_records.shape))
+
+    def measure() -> Lost:
+        within = look_within(
+            comparer.pooled(Tally.merged(decoys), _ONE_BAND, 0.5), 2 * len(between.left.codes)
+        )
+        strata = first.block[::step], second.block
+        suspect = np.append(fit.matches < 0.5, True)
+        return lost_matches(evidence, within, fitter.model, fit, strata, free_records, suspect)
+
+    return comparer.engine.stage("Fit the matches across strata", measure)
+
+
+def _across(left: Records, right: Records) -> Pairing:
+    """All pairs but those inside one stratum. The last block is no stratum."""
+    block = left.block
+    skip = np.column_stack([right.bounds[block], right.bounds[block + 1]])
+    unplaced = np.flatnonzero(block == len(left.sizes) - 1)
+    skip[unplaced] = unplaced[:, None] + [0, 1] if left is right else 0
+    return Pairing(left.as_one_block(), right.as_one_block(), _ONE_BAND, skip)

@@ -1,0 +1,84 @@
+"""The linkage-free route under the model `auto`: all strata are fitted together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.linkage_free.auto import checks
+from estimation.linkage_free.auto.conclusion import concluded
+from estimation.linkage_free.auto.estimates import Fitted, summed_estimates
+from estimation.linkage_free.auto.evidence import size_bands
+from estimation.linkage_free.auto.fitting import Fitter
+from estimation.linkage_free.auto.match_model import MatchModel
+from estimation.linkage_free.auto.selection import choose_model
+from estimation.linkage_free.auto.within import clustering
+from estimation.linkage_free.common_checks import field_findings
+from estimation.result import Estimate, Estimates, Finding, Status
+from flows.config.schema import Config
+from flows.orchestration.engine import Engine
+from flows.preparation import EXACT_DUPLICATE, Prepared
+from flows.routes.across_strata import search_across_strata
+from flows.routes.pair_evidence import Comparer, Pairing
+from flows.routes.within_lists import compare_within_lists
+from linkage.comparing.refinement import refined
+
+_NO_PAIRS = Finding(
+    Status.NOT_ESTIMABLE,
+    "No stratum has several records of both lists. Check that they code the strata alike.",
+)
+
+
+def auto_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
+    assert config.linkage_free is not None
+    names = config.compared_lists
+    lists = [prepared.records[name] for name in names]
+    records = np.column_stack([each.sizes for each in lists])
+    if records[:-1].min(axis=1).sum() < 2:
+        return _not_estimable(prepared, config, [_NO_PAIRS])
+    comparer = Comparer(refined(prepared.scheme, lists), config, engine)
+    strata, bands = len(records) - 1, size_bands(records[:-1])
+
+    within = compare_within_lists(comparer, lists, bands)
+    first, second = (each.blocks(0, strata) for each in within.lists)
+    evidence = comparer.evidence("Compare between the lists", Pairing.between(first, second, bands))
+    findings = field_findings(evidence.table.layout, evidence.table.patterns)
+    if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
+        return _not_estimable(prepared, config, findings)
+
+    model = MatchModel(evidence.table.layout)
+    prior = model.vague_prior(np.vstack([comparer.scheme.own_patterns(r.codes) for r in lists]))
+    fitter = Fitter(evidence, model, prior, within.found)
+    matches = engine.stage("Fit the models", lambda: choose_model(fitter))
+    if no_overlap := checks.overlap_findings(matches):
+        return _not_estimable(prepared, config, findings + no_overlap)
+    lost = search_across_strata(comparer, within.lists, fitter, matches.fit)
+
+    exact = [prepared.rows[name].set_aside.get(EXACT_DUPLICATE, 0) for name in names]
+    near = within.duplicates.sum(axis=0)
+    for side, name in enumerate(names):
+        findings += checks.duplicate_findings(name, exact[side], near[side], records[:, side].sum())
+    others = np.maximum(evidence.table.counts - matches.fit.row_matches, 0.0)
+    grouped = clustering(
+        within.found.different_people, within.tables, evidence.table, others, records.sum()
+    )
+    fitted = Fitted(records, within.duplicates, matches, lost, grouped)
+    replicates = config.linkage_free.bootstrap
+
+    def conclude() -> Estimates:
+        keys = prepared.strata.standard_keys
+        estimates = summed_estimates(
+            fitted, keys, replicates=replicates, confidence=config.confidence, seed=config.seed
+        )
+        return concluded(estimates, fitter, fitted, findings)
+
+    estimates = engine.stage("Check and bootstrap", conclude)
+    duplicates = {name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
+    total = estimates.total.with_details(duplicates=duplicates)
+    return prepared.labelled(total, estimates.strata)
+
+
+def _not_estimable(prepared: Prepared, config: Config, findings: Sequence[Finding]) -> Estimates:
+    total = Estimate().with_findings(findings)
+    sizes = np.column_stack([prepared.records[name].sizes for name in config.compared_lists])
+    strata = [total.with_details(records=records) for records in sizes[:-1].tolist()]
+    return prepared.labelled(total.with_details(model="auto"), strata)

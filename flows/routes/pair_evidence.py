@@ -1,0 +1,126 @@
+"""Compare records for the model `auto`: within a list, between the lists, and across strata."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from estimation.arrays import Ints
+from estimation.linkage_free.auto.evidence import Evidence, PooledCounts, hopeless_patterns
+from flows.config.schema import Config
+from flows.orchestration.engine import Engine
+from flows.routes.batching import batch_ranges
+from linkage.comparing.scheme import Scheme
+from linkage.counting.blocks import NO_PAIRS, Tally, tally_pairs
+from linkage.counting.kernel import Wanted
+from linkage.records import Records
+
+# Which patterns are worth listing is decided on a sample of about this many left records.
+_PILOT_RECORDS = 3000
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Block by block, `left` against `right`, but for each left record's `skip` range."""
+
+    left: Records
+    right: Records
+    bands: Ints
+    skip: Ints
+
+    @classmethod
+    def between(cls, left: Records, right: Records, bands: Ints) -> "Pairing":
+        return cls(left, right, bands, np.zeros((len(left.codes), 2), dtype=np.int64))
+
+    @classmethod
+    def within(cls, records: Records, bands: Ints) -> "Pairing":
+        """Each pair of different records, in both orders."""
+        return cls(
+            records, records, bands, np.add.outer(np.arange(len(records.codes)), np.arange(2))
+        )
+
+    @property
+    def sizes(self) -> Ints:
+        return np.column_stack([self.left.sizes, self.right.sizes])
+
+    @property
+    def pairs(self) -> int:
+        return int(self.sizes.prod(axis=1).sum() - np.diff(self.skip).sum())
+
+    def blocks(self, first: int, last: int) -> "Pairing":
+        skip = (
+            self.skip[self.left.bounds[first] : self.left.bounds[last]] - self.right.bounds[first]
+        )
+        sides = self.left.blocks(first, last), self.right.blocks(first, last)
+        return Pairing(*sides, self.bands[first:last], skip)
+
+    def thinned(self, step: int) -> "Pairing":
+        """With one left record in `step`."""
+        keep = np.arange(len(self.left.codes)) % step == 0
+        return Pairing(self.left.where(keep), self.right, self.bands, self.skip[keep])
+
+
+@dataclass(frozen=True)
+class Comparer:
+    """Runs pairings through the engine, in batches of strata."""
+
+    scheme: Scheme
+    config: Config
+    engine: Engine
+
+    def tally(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Tally:
+        ranges = batch_ranges(pairing.sizes.sum(axis=1), self.config.execution.batches)
+        work = partial(_tally, self.scheme, wanted, self.config.threads)
+        parts = self.engine.batches(title, work, [pairing.blocks(*span) for span in ranges])
+        return Tally.merged(
+            [
+                part.shifted(pairing.left.bounds[first], pairing.right.bounds[first])
+                for part, (first, _) in zip(parts, ranges, strict=True)
+            ]
+        )
+
+    def pooled(self, tally: Tally, bands: Ints, weight: float = 1.0) -> PooledCounts:
+        band, codes, counts = np.ascontiguousarray(tally.counts.T)
+        patterns = self.scheme.decode(codes)
+        return PooledCounts(
+            self.scheme.layout, patterns, band, weight * counts, int(bands.max()) + 1
+        )
+
+    def wanted(self, patterns: Ints, *, invert: bool = False) -> Wanted:
+        return Wanted(np.unique(self.scheme.encode(patterns)), invert)
+
+    def evidence(self, title: str, pairing: Pairing) -> Evidence:
+        """Count all the pairs, and list those whose pattern a pilot did not rule out."""
+        step = max(len(pairing.left.codes) // _PILOT_RECORDS, 1)
+        pilot = _tally(self.scheme, NO_PAIRS, self.config.threads, pairing.thinned(step))
+        hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
+        wanted = self.wanted(hopeless, invert=True)
+        tally = self.tally(title, pairing, wanted)
+        left, right, _ = tally.pairs.T
+        return Evidence(
+            self.pooled(tally, pairing.bands),
+            ~np.isin(tally.counts[:, 1], wanted.codes),
+            left.astype(np.int32),
+            right.astype(np.int32),
+            rows_of_pairs(tally, pairing.bands[pairing.left.block[left]]),
+            pairing.sizes,
+        )
+
+
+def rows_of_pairs(tally: Tally, band: Ints) -> Ints:
+    """The row of `tally.counts` for each listed pair, whose bands are given."""
+    codes, rank = np.unique(tally.counts[:, 1], return_inverse=True)
+    keys = band * len(codes) + np.searchsorted(codes, tally.pairs[:, 2])
+    return np.searchsorted(tally.counts[:, 0] * len(codes) + rank, keys).astype(np.int32)
+
+
+def _tally(scheme: Scheme, wanted: Wanted, threads: int, pairing: Pairing) -> Tally:
+    return tally_pairs(
+        scheme,
+        pairing.left,
+        pairing.right,
+        pairing.bands,
+        skip=pairing.skip,
+        wanted=wanted,
+        threads=threads,
+    )

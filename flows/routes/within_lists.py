@@ -1,0 +1,51 @@
+"""The step of the model `auto` that compares each list with itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.linkage_free.auto.evidence import PooledCounts
+from estimation.linkage_free.auto.within import Within, look_within, surplus_chance
+from flows.routes.pair_evidence import Comparer, Pairing, rows_of_pairs
+from linkage.counting.blocks import Tally
+from linkage.records import Records
+
+_WORTH_LISTING = 0.05
+
+
+@dataclass(frozen=True)
+class WithinLists:
+    found: Within
+    tables: Sequence[PooledCounts]
+    lists: Sequence[Records]  # without their likely near duplicates
+    duplicates: Floats  # (blocks, 2): all near duplicates, whether dropped or only expected
+
+
+def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: Ints) -> WithinLists:
+    pairings = [Pairing.within(records.blocks(0, len(bands)), bands) for records in lists]
+    titles = [f"Compare within the {place} list" for place in ("first", "second")]
+    tallies = list(map(comparer.tally, titles, pairings))
+    both = comparer.pooled(Tally.merged(tallies), bands, 0.5)
+    records = sum(len(pairing.left.codes) for pairing in pairings)
+    found = comparer.engine.stage("Find kinds of non-match", lambda: look_within(both, records))
+    tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
+    kept, duplicates = list(lists), np.zeros((len(bands) + 1, 2))
+    for side, table in enumerate(tables if found.duplicate.any() else ()):
+        title = titles[side].replace("Compare within", "Find duplicates in")
+        chance = found.duplicate_chance(table)
+        tally = comparer.tally(
+            title, pairings[side], comparer.wanted(table.patterns[chance > _WORTH_LISTING])
+        )
+        block = lists[side].block
+        first, second, _ = tally.pairs.T
+        by_pair = chance[rows_of_pairs(tally, bands[block[first]])]
+        surplus = surplus_chance(first, second, by_pair, len(block))
+        # Dropping a real person by mistake only lowers the list's coverage, which biases nothing.
+        dropped = surplus > 0.5
+        kept[side] = lists[side].where(~dropped)
+        unlisted = max((table.counts * chance).sum() - by_pair.sum() / 2, 0.0)
+        expected = np.where(dropped, 1.0, surplus + unlisted / len(block))
+        duplicates[:, side] = np.bincount(block, expected, len(duplicates))
+    return WithinLists(found, tables, kept, duplicates)

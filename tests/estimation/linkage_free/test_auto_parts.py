@@ -1,0 +1,71 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from estimation.linkage_free.auto.lattice import Lattice
+from estimation.linkage_free.auto.matching import propagate
+from estimation.linkage_free.auto.strata import Kind, Overlap, stratum_sizes
+
+
+def exact_chances(edges, odds):
+    total, sums = 0.0, np.zeros(len(edges))
+    for chosen in itertools.product([False, True], repeat=len(edges)):
+        picked = edges[list(chosen)]
+        if all(len(set(side)) == len(picked) for side in picked.T):
+            total += odds[list(chosen)].prod()
+            sums += odds[list(chosen)].prod() * np.array(chosen)
+    return sums / total
+
+
+@pytest.mark.parametrize(
+    ("edges", "tolerance"),
+    [
+        ([(0, 0), (0, 1), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)], 1e-5),
+        ([(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2)], 0.05),
+    ],
+    ids=["a tree", "cycles"],
+)
+def test_propagation_agrees_with_summing_over_all_matchings(edges, tolerance):
+    edges, odds = np.array(edges), np.array([30.0, 0.2, 2.0, 0.5, 0.7, 0.1, 4.0])
+    bounds, starts = np.array([0, 4]), np.searchsorted(edges[:, 0], np.arange(5))
+    message, chance = np.zeros((2, len(edges)))
+    rows = np.arange(len(edges))
+    seen = propagate(
+        bounds, bounds, starts, edges[:, 1].copy(), rows, odds, np.ones(1), message, chance
+    )
+    assert chance == pytest.approx(exact_chances(edges, odds), abs=tolerance)
+    assert seen[0] == pytest.approx(chance.sum())
+
+
+def test_a_gap_sums_over_its_field_and_is_shared_back():
+    lattice, joint = Lattice([2, 1, 3]), np.array([1, 2, 3, 4, 5, 5]) / 20
+    cells = lattice.cells(np.array([[1, 0, 2], [-1, 0, 0], [-1, -1, -1]]))
+    assert lattice.with_gaps(joint)[cells] == pytest.approx([0.25, 0.25, 1])
+    completed = lattice.completed(joint, lattice.with_gaps(joint), cells[1:2], np.array([10.0]))
+    assert completed == pytest.approx([2, 0, 0, 8, 0, 0])
+
+
+def overlap(sizes, within, elsewhere=None):
+    sizes, within = np.vstack([sizes, [0, 0]]).astype(float), np.append(within, 0.0)
+    elsewhere = np.zeros(sizes.shape) if elsewhere is None else np.vstack([elsewhere, [0, 0]])
+    return Overlap(sizes, within, np.zeros(len(within)), elsewhere.astype(float))
+
+
+def test_one_stratum_gets_chapmans_estimate():
+    assert stratum_sizes(overlap([[90, 60]], [40])).estimate[0] == pytest.approx(91 * 61 / 41 - 1)
+
+
+def test_tiny_strata_add_up_without_bias():
+    both, first, second, _ = np.random.default_rng(1).poisson([1.5, 1.5, 1.5, 1.5], (40_000, 4)).T
+    sizes = np.column_stack([both + first, both + second])
+    chapman = (sizes + 1).prod(axis=1) / (both + 1) - 1
+    assert chapman.sum() < 0.96 * 240_000
+    assert stratum_sizes(overlap(sizes, both)).estimate.sum() == pytest.approx(240_000, rel=0.006)
+
+
+def test_a_mistyped_stratum_is_told_from_an_uncovered_one():
+    sizes, within = [[900, 820], [20, 0], [20, 0]], [720, 0, 0]
+    found = stratum_sizes(overlap(sizes, within, [[0, 16], [16, 0], [0, 0]]))
+    assert found.kind[:3].tolist() == [Kind.REAL, Kind.MISTYPED, Kind.UNCOVERED]
+    assert found.estimate.sum() == pytest.approx(920 * 820 / 736, abs=0.5)

@@ -1,0 +1,180 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flows import estimate, simulate_lists
+from flows.routes import across_strata
+from tests.support import PERSON, needs_shared
+from tests.support.cases import (
+    Case,
+    categorical_case,
+    febrl_case,
+    shared_case,
+    silent_miss,
+    with_origin,
+)
+from tests.support.racinskij import M, U
+
+HOUSEHOLD = PERSON | {"address": "text", "postcode": "exact"}
+
+
+def simulated(size=4000, strata=(), **options):
+    return Case(simulate_lists(size, {"a": 0.85, "b": 0.7}, **options), HOUSEHOLD, strata)
+
+
+def strata_of(case):
+    return estimate(case.lists, case.fields, strata=case.strata).estimates["linkage_free"]
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "share", "tolerance"),
+    [
+        ("essnet-households", 1, 0.01),
+        ("essnet-households", 0.6, 0.01),
+        ("essnet-households", 0.3, 0.01),
+        ("essnet-by-postcode", 1, 0.015),
+        ("essnet-by-birth-year", 1, 0.015),
+        ("essnet-person", 1, 0.02),
+        ("rldata", 1, 0.05),
+        ("historical", 1, 0.1),
+    ],
+)
+def test_public_lists_against_perfect_linkage(name, share, tolerance):
+    case = shared_case(name).thinned(share, seed=1)
+    total = case.total(bootstrap=200)
+    assert total.estimate == pytest.approx(case.perfect, rel=tolerance)
+    assert total.status.usable
+
+
+def test_febrl():
+    case = febrl_case(0.7, seed=2)
+    total = case.total()
+    assert (total.estimate, total.status) == (pytest.approx(case.perfect, rel=0.01), "ok")
+
+
+def test_households_mislead_the_two_class_model_and_not_auto():
+    case = simulated(errors=0.18)
+    total = case.total()
+    assert total.estimate == pytest.approx(case.perfect, rel=0.006)
+    assert total.details["rivals"]["two-class, pooled"] < 0.7 * case.perfect
+    assert total.status == "ok"
+
+
+@pytest.mark.parametrize("most_pairs", [10**9, 300_000])
+def test_matches_lost_across_strata_are_measured(monkeypatch, most_pairs):
+    monkeypatch.setattr(across_strata, "MOST_PAIRS", most_pairs)
+    case = simulated(strata=("region",), regions=40, region_errors=0.03)
+    case.lists["a"].loc[:60, "region"] = None
+    both = case.lists["a"].merge(case.lists["b"], on="person_id")
+    method = strata_of(case)
+    lost = method.total.details["lost_across_strata"]
+    slack = 0.004 if lost["share_sampled"] == 1 else 0.025
+    assert (lost["share_sampled"] < 1) == (most_pairs < 10**9)
+    assert lost["rate"] == pytest.approx((both.region_x != both.region_y).mean(), abs=slack)
+    assert method.total.estimate == pytest.approx(case.perfect, rel=0.003 + slack)
+    assert method.total.estimate == pytest.approx(sum(s.estimate or 0 for s in method.strata))
+
+
+def test_each_stratum_keeps_its_own_coverage():
+    case = simulated(8000, ("region",), regions=2)
+    b = case.lists["b"]
+    case.lists["b"] = b[(b.region == "North") | (b.index % 3 == 0)]
+    for stratum in strata_of(case).strata:
+        own = {n: f[f.region == stratum.stratum["region"]] for n, f in case.lists.items()}
+        assert stratum.estimate == pytest.approx(Case(own, {}).perfect, rel=0.006)
+
+
+def test_mistyped_and_uncovered_strata():
+    case = simulated(strata=("region",), regions=30)
+    a, b = case.lists.values()
+    a.loc[a.index[a.region == "R01"][:12], "region"] = "RO1"
+    case.lists["b"] = b[b.region != "R02"]
+    method = strata_of(case)
+    kinds = {s.stratum["region"]: s.details["kind"] for s in method.strata}
+    assert (kinds["RO1"], kinds["R02"], kinds["R01"]) == ("mistyped", "uncovered", "real")
+    assert method.total.details["left_out"]["records_in_those_strata"] == (a.region == "R02").sum()
+    assert method.total.status == "caution"
+
+
+def test_duplicates_are_counted_and_corrected_for():
+    case = simulated(6000, duplicates=0.04, errors=0.12)
+    result = estimate(case.lists, case.fields)
+    total = result.estimates["linkage_free"].total
+    for name, frame in case.lists.items():
+        found = total.details["duplicates"][name]
+        assert found["exact"] == result.lists[name].set_aside["exact duplicate"] > 20
+        assert found["exact"] + found["near"] == pytest.approx(
+            frame.person_id.duplicated().sum(), rel=0.1
+        )
+    assert total.estimate == pytest.approx(case.perfect, rel=0.01)
+
+
+def test_households_missed_together_widen_the_interval():
+    alone, together = (simulated(12_000, together=t).total() for t in (0, 1))
+    assert alone.details["design_effect"] == 1
+    assert together.details["design_effect"] > 2
+    assert together.se > 1.3 * alone.se
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: with_origin(simulated(errors=0.18), ["forename", "surname", "sex"], 1),
+        lambda: categorical_case(2000, (0.7, 0.7), M["6,1"], U["6,2"], 1, origins=8),
+        lambda: simulated()._replace(
+            fields={f: HOUSEHOLD[f] for f in ("surname", "address", "postcode", "sex")}
+        ),
+        lambda: simulated(10_000, errors=0.18).with_overlap(0.02, 1),
+        lambda: simulated(10_000, errors=0.18).with_overlap(0, 1),
+    ],
+    ids=["origin", "weak categories", "household fields", "2% overlap", "no overlap"],
+)
+def test_no_silent_miss(build):
+    case = build()
+    total = case.total()
+    assert not silent_miss(total, case.perfect)
+    assert total.status == "ok" or total.reasons
+
+
+def test_one_list_given_twice():
+    rows = simulated().lists["a"]
+    total = Case({"a": rows, "b": rows}, HOUSEHOLD).total()
+    assert total.status == "unreliable"
+    assert "letter for letter" in total.reasons[0]
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.integers(1, 5),
+    st.integers(1, 30),
+    st.integers(0, 2**32),
+)
+def test_any_small_lists_give_a_document(n1, n2, fields, values, seed):
+    rng = np.random.default_rng(seed)
+    people = (
+        pd.DataFrame(rng.integers(values, size=(45, fields + 1)))
+        .add_prefix("f")
+        .add(1000)
+        .astype(str)
+    )
+    people["f0"] = people.f0.str[-1].where(people.f0 < "1003", "0")
+    lists = {name: people.sample(n, random_state=rng) for name, n in (("a", n1), ("b", n2))}
+    lists = {
+        name: rows.mask(rng.random(rows.shape) < rng.choice([0, 0.2]))
+        for name, rows in lists.items()
+    }
+    compared = {f"f{i + 1}": rng.choice(["exact", "name"]).item() for i in range(fields)}
+    if all(rows.notna().any(axis=None) for rows in lists.values()):
+        result = estimate(
+            lists, compared, strata=["f0"] * (seed % 2), linkage_free={"bootstrap": 20}
+        )
+        total = json.loads(result.to_json())["estimates"]["linkage_free"]["total"]
+        assert total["reasons"]
+        assert total["estimate"] is None or total["lower"] <= total["estimate"] <= total["upper"]

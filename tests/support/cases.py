@@ -1,0 +1,119 @@
+"""Lists with known truth on which the linkage-free estimate is scored."""
+
+import tomllib
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flows import estimate
+from tests.support import SHARED, febrl, perfect_linkage, read_text_csv, thinned
+
+FEBRL_FIELDS = {
+    "given_name": "name",
+    "surname": "name",
+    "date_of_birth": "date",
+    "street_number": "exact",
+    "address_1": "text",
+    "suburb": "text",
+    "postcode": "exact",
+    "state": "exact",
+}
+
+
+class Case(NamedTuple):
+    lists: dict
+    fields: dict
+    strata: tuple = ()
+
+    def total(self, threads=None, **linkage_free):
+        settings = {"linkage_free": linkage_free, "execution": {"threads": threads}}
+        result = estimate(self.lists, self.fields, strata=self.strata, **settings)
+        return result.estimates["linkage_free"].total
+
+    @property
+    def perfect(self):
+        return perfect_linkage(self.lists)
+
+    def thinned(self, share, seed):
+        lists = {n: thinned(f, share, [seed, i]) for i, (n, f) in enumerate(self.lists.items())}
+        return self._replace(lists=lists)
+
+    def with_overlap(self, share, seed):
+        """Deal the people into two halves, and leave about `share` of each list in both."""
+        people = np.unique(np.concatenate([f.person_id for f in self.lists.values()]))
+        draw = pd.Series(np.random.default_rng(seed).random(len(people)), people)
+        (a, first), (b, second) = self.lists.items()
+        edge = share / (4 - 2 * share)
+        first = first[draw[first.person_id].to_numpy() < 0.5 + edge]
+        second = second[draw[second.person_id].to_numpy() >= 0.5 - edge]
+        return self._replace(lists={a: first, b: second})
+
+
+def shared_case(name):
+    path = SHARED / "cases" / f"{name}.toml"
+    config = tomllib.loads(path.read_text())
+    lists = {n: read_text_csv(path.parent / table["path"]) for n, table in config["lists"].items()}
+    return Case(lists, config["fields"], tuple(config.get("strata", ())))
+
+
+def febrl_case(share, seed):
+    return Case(febrl(share, seed), FEBRL_FIELDS)
+
+
+def categorical_case(size, coverage, m, u, seed, origins=1):
+    """Exact fields with agreement rates `m` and `u`: the paper's assumptions, record by record.
+
+    With several `origins`, each prefers its own values, which makes all the fields dependent.
+    """
+    rng = np.random.default_rng(seed)
+    origin = rng.integers(origins, size=size)
+    true, written = {}, {}
+    for i, (right, chance) in enumerate(zip(m, u, strict=True)):
+        values = round(1 / chance)
+        value = rng.integers(values, size=size)
+        if origins > 1:
+            own = rng.integers(values, size=(origins, max(values // 4, 1)))
+            value = np.where(rng.random(size) < 0.6, own[origin, value % own.shape[1]], value)
+        wrong = (value + rng.integers(1, values, size=size)) % values
+        true[f"f{i}"], written[f"f{i}"] = value, np.where(rng.random(size) < right, value, wrong)
+    lists = {
+        name: pd.DataFrame(columns).assign(person_id=np.arange(size))[rng.random(size) < share]
+        for name, columns, share in zip("ab", (true, written), coverage, strict=True)
+    }
+    return Case(lists, dict.fromkeys(true, "exact"))
+
+
+def with_origin(case, keep, seed):
+    """The fields `keep`, with a country and a region that go together and with the surname."""
+    rng = np.random.default_rng(seed)
+    people = pd.concat(case.lists.values()).drop_duplicates("person_id").set_index("person_id")
+    family = pd.factorize(people[keep[1]])[0]
+    country = np.minimum(rng.zipf(1.4, family.max() + 2), 60)[family]
+    country = np.where(
+        rng.random(len(people)) < 0.7, country, np.minimum(rng.zipf(1.4, len(people)), 60)
+    )
+    origin = pd.DataFrame(
+        {"country": country, "area": country * 10 + rng.integers(3, size=len(people))}, people.index
+    )
+    lists = {}
+    for name, frame in case.lists.items():
+        own = origin.loc[frame.person_id].to_numpy()
+        wrong = rng.random(len(own)) < 0.05
+        own[wrong] = own[rng.integers(len(own), size=wrong.sum())]
+        lists[name] = frame.assign(country=own[:, 0], area=own[:, 1])
+    return Case(
+        lists, {name: case.fields[name] for name in keep} | {"country": "exact", "area": "exact"}
+    )
+
+
+def silent_miss(total, perfect):
+    """Whether `total` is far off, with an interval that misses and too good a status."""
+    if total.estimate is None or (
+        total.lower is not None and total.lower <= perfect <= total.upper
+    ):
+        return False
+    error = abs(total.estimate / perfect - 1)
+    return (error > 0.03 and total.status == "ok") or (
+        error > 0.15 and total.status != "unreliable"
+    )
