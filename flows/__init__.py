@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from estimation.errors import InputError
     from estimation.linkage_free.frames import estimate_from_patterns
+    from estimation.multiple_systems.simulation import simulate_tables
     from estimation.result import Estimate, Estimates, Status
     from flows.api import estimate
     from flows.result import Result
+    from flows.table import estimate_table
     from linkage.simulation import simulate_lists
 
 __all__ = [
@@ -22,7 +24,9 @@ __all__ = [
     "Status",
     "estimate",
     "estimate_from_patterns",
+    "estimate_table",
     "simulate_lists",
+    "simulate_tables",
 ]
 
 _HOMES = {
@@ -33,7 +37,9 @@ _HOMES = {
     "Status": "estimation.result",
     "estimate": "flows.api",
     "estimate_from_patterns": "estimation.linkage_free.frames",
+    "estimate_table": "flows.table",
     "simulate_lists": "linkage.simulation",
+    "simulate_tables": "estimation.multiple_systems.simulation",
 }
 
 

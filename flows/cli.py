@@ -4,12 +4,15 @@ import io
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from estimation.errors import InputError
 from flows.faults import Fault, contained
+
+if TYPE_CHECKING:
+    from flows.result import Result
 
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NOT_USABLE = 1, 2, 3
 
@@ -83,7 +86,7 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     from flows.config.loading import load_config
     from flows.orchestration.engine import Engine
     from flows.orchestration.launch import run_with_prefect
-    from flows.output.terminal import print_summary, progress_bars
+    from flows.output.terminal import progress_bars
     from flows.run import run_config
 
     settings = load_config(config, overrides)
@@ -92,9 +95,54 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
             finished = run_config(settings, out, Engine(progress))
         else:
             finished = run_with_prefect(config, out, overrides, progress)
-    if as_json:
-        click.echo(finished.result.to_json())
-    else:
-        print_summary(finished.result, settings.confidence, settings.true_size)
+    _show(finished.result, as_json, settings.confidence, settings.true_size)
     click.echo(f"Written to {out / finished.folder.name}", err=as_json)
     sys.exit(0 if finished.result.usable else EXIT_NOT_USABLE)
+
+
+@main.command()
+@click.argument("file", type=_PATH)
+@click.option("--by", multiple=True, metavar="COLUMN", help="A stratum column. May be repeated.")
+@click.option("--lists", metavar="A,B,...", help="The list columns, if not all others are.")
+@click.option("--estimator", metavar="E", help="loglinear (default), sample-coverage, and others.")
+@click.option("--model", metavar="M", help='bic (default), aic, saturated, "A*B + C", and others.')
+@click.option("--correction", metavar="C", help="chapman (default), none, firth, and others.")
+@click.option("--max-order", type=int, metavar="K", help="The most lists in an interaction.")
+@click.option("--search", type=click.Choice(["all", "downhill"]), help="Default: all, if feasible.")
+@click.option("--starts", type=int, help="Random starts of a downhill search (default 5).")
+@click.option("--top", metavar="N|all", help="The models that replicates choose among.")
+@click.option("--ranking", type=int, metavar="1|2", help="The degree of the ranking for --top.")
+@click.option("--sample-size", type=click.Choice(["cases", "cells"]), help="In the BIC.")
+@click.option("--share-model/--no-share-model", default=None, help="One model for all strata.")
+@click.option("--bootstrap", type=int, metavar="B", help="Replicates (default 1000).")
+@click.option("--confidence", type=float, default=0.95, help="The intervals' level (0.95).")
+@click.option("--seed", type=int, metavar="S", help="Default 1.")
+@click.option("--encoding", help="The file's code page, if it is not Unicode.")
+@click.option("--delimiter", help="The file's delimiter, if it is unusual.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The counts' decimal mark.")
+@_json
+def table(file: Path, as_json: bool, **options: Any) -> None:
+    """Estimate the population from a capture table.
+
+    FILE has a 0/1 column for each list, and a column called count, freq or n unless each row is
+    one person.
+    """
+    from flows.table import estimate_table
+
+    settings = {name: value for name, value in options.items() if value is not None}
+    if settings.get("top", "").isdecimal():
+        settings["top"] = int(settings["top"])
+    if "lists" in settings:
+        settings["lists"] = settings["lists"].split(",")
+    result = estimate_table(file, **settings)
+    _show(result, as_json, settings["confidence"])
+    sys.exit(0 if result.usable else EXIT_NOT_USABLE)
+
+
+def _show(result: "Result", as_json: bool, confidence: float, true_size: int | None = None) -> None:
+    from flows.output.terminal import print_summary
+
+    if as_json:
+        click.echo(result.to_json())
+    else:
+        print_summary(result, confidence, true_size)

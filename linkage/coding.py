@@ -18,7 +18,7 @@ from linkage.standardising.columns import standardise
 _MOST_UNREADABLE = 0.2
 _REMEDIES = {
     "date": 'Set date_format, such as "%d/%m/%Y", or list the markers under missing',
-    "number": "Write numbers with a decimal point, or list the markers under missing",
+    "number": "Write plain numbers, or list the markers under missing",
     "place": 'Write places as "latitude, longitude", or list the markers under missing',
 }
 
@@ -81,7 +81,7 @@ def _standardise(
     source = stored.source
     place = f"In {source.label}, column '{source.own_name(name)}'"
     try:
-        texts = standardise(raw, kind, source.missing, source.date_format)
+        texts = standardise(raw, kind, source.missing, source.date_format, source.decimal)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     unreadable = int(rows[[text is None for text in texts]].sum())

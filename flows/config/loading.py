@@ -4,7 +4,7 @@ import codecs
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,6 +13,7 @@ from estimation.errors import InputError, suggestion
 from flows.config.schema import Config
 
 _MOST_PROBLEMS_SHOWN = 5
+Settings = TypeVar("Settings", bound=BaseModel)
 
 
 def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
@@ -30,11 +31,16 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
 
 
 def parse_config(document: Mapping[str, Any]) -> Config:
+    return parse_section(Config, document)
+
+
+def parse_section(root: type[Settings], document: Mapping[str, Any]) -> Settings:
     try:
-        return Config.model_validate(document)
+        return root.model_validate(document)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError("\n".join(map(_explain, problems[:_MOST_PROBLEMS_SHOWN]))) from None
+        lines = (_explain(root, problem) for problem in problems[:_MOST_PROBLEMS_SHOWN])
+        raise InputError("\n".join(lines)) from None
 
 
 def _located(folder: Path, path: str | None) -> str | None:
@@ -89,22 +95,22 @@ def _apply(document: dict[str, Any], override: str) -> None:
             raise InputError(f"--set {key}: '{name}' is a value, not a table. Set it as a whole.")
 
 
-def _explain(problem: ErrorDetails) -> str:
+def _explain(root: type[BaseModel], problem: ErrorDetails) -> str:
     place = [str(part) for part in problem["loc"]]
     key = ".".join(place)
     if problem["type"] == "extra_forbidden":
-        return f"Unknown key '{key}' in the config. {_nearest_key(place)}"
+        return f"Unknown key '{key}' in the settings. {_nearest_key(root, place)}"
     if problem["type"] == "missing":
         return f"The config lacks '{key}', which is required."
     if problem["type"] in ("model_type", "dict_type"):
         return f"In the config, '{key}' must be a table of keys and values."
     cause = problem.get("ctx", {}).get("error")
     message = str(cause) if cause else f"{problem['msg'].replace('Input', 'It')}."
-    return f"In the config, '{key}': {message}" if key else message
+    return f"The setting '{key}': {message}" if key else message
 
 
-def _nearest_key(place: Sequence[str]) -> str:
-    section: Any = Config
+def _nearest_key(root: type[BaseModel], place: Sequence[str]) -> str:
+    section: Any = root
     parts = iter(place[:-1])
     for part in parts:
         annotation = section.model_fields[part].annotation
@@ -112,6 +118,6 @@ def _nearest_key(place: Sequence[str]) -> str:
         section = next(o for o in options if isinstance(o, type) and issubclass(o, BaseModel))
         if getattr(annotation, "__origin__", None) is dict:
             next(parts)  # the user's own name for a list or a field
-    if section is not Config and place[-1] in Config.model_fields:
+    if section is not root and place[-1] in root.model_fields:
         return "It belongs at the top of the file, above the first [table]."
     return suggestion(place[-1], section.model_fields)

@@ -1,5 +1,7 @@
 """The keys of a config. Unknown keys are refused."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.linkage_free.two_class import Known
+from estimation.loglinear.search import Search
+from estimation.multiple_systems.method import Method, method_for
 from estimation.parallel import available_cores
 from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
@@ -28,6 +32,9 @@ def _as_texts(value: Any) -> Any:
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Whole = Annotated[int, Field(strict=True)]
 Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Confidence = Annotated[float, Field(gt=0, lt=1)]
+Delimiter = Annotated[str, Field(pattern='^[^"\r\n\0]$')]
 
 
 class Section(BaseModel):
@@ -38,7 +45,8 @@ class ListSettings(Section):
     path: str | None = None
     columns: dict[str, str] = {}
     encoding: str | None = None
-    delimiter: Annotated[str, Field(pattern='^[^"\r\n\0]$')] | None = None
+    delimiter: Delimiter | None = None
+    decimal: Literal[".", ","] | None = None
     date_format: str | None = None
     missing: Texts = []
     where: dict[str, Texts] = {}
@@ -93,11 +101,52 @@ class ExecutionSettings(Section):
     threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     batches: Annotated[Whole, Field(ge=1, le=1000)] = 8
 
+    @property
+    def cores(self) -> int:
+        return self.threads or available_cores()
+
+
+class CaptureSettings(Section):
+    """How capture tables are estimated."""
+
+    lists: Texts | None = None
+    estimator: str = "loglinear"
+    model: str = "bic"
+    correction: str = "chapman"
+    bootstrap: Replicates = 1000
+    max_order: Annotated[Whole, Field(ge=1)] | None = None
+    search: Literal["all", "downhill"] | None = None
+    starts: Annotated[Whole, Field(ge=0, le=1000)] = 5
+    top: Annotated[Whole, Field(ge=1)] | Literal["all"] = "all"
+    ranking: Literal[1, 2] = 1
+    sample_size: Literal["cases", "cells"] = "cases"
+    share_model: bool | None = None
+
+    def method(self, lists: Sequence[str], seed: int, confidence: float) -> Method:
+        options = self.model_dump(
+            include={"max_order", "search", "starts", "ranking", "sample_size"}
+        )
+        search = Search(top=None if self.top == "all" else self.top, **options)
+        method = method_for(lists, self.estimator, self.model, self.correction, search)
+        return replace(method, replicates=self.bootstrap, seed=seed, confidence=confidence)
+
+
+class TableSettings(CaptureSettings):
+    """The options of `darkfigure table`."""
+
+    by: Texts = []
+    seed: Seed = 1
+    confidence: Confidence = 0.95
+    encoding: str | None = None
+    delimiter: Delimiter | None = None
+    decimal: Literal[".", ","] | None = None
+    execution: ExecutionSettings = ExecutionSettings()
+
 
 class Config(Section):
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     strata: Texts = []
-    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    confidence: Confidence = 0.95
     true_size: Annotated[Whole, Field(gt=0)] | None = None
     lists: dict[str, ListSettings]
     fields: Annotated[dict[str, FieldSettings], Field(max_length=MOST_FIELDS)] = {}
@@ -106,7 +155,7 @@ class Config(Section):
 
     @property
     def threads(self) -> int:
-        return self.execution.threads or available_cores()
+        return self.execution.cores
 
     @property
     def columns(self) -> list[str]:

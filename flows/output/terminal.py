@@ -1,6 +1,8 @@
 """Progress bars and the summary. Users' text is never read as markup or as control codes."""
 
+import math
 import re
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -11,7 +13,7 @@ from rich.text import Text
 from estimation.result import Estimate, Estimates, Status
 from flows.result import Result
 
-_TITLES = {"linkage_free": "Linkage-free estimate"}
+_TITLES = {"linkage_free": "Linkage-free estimate", "multiple_systems": "Multiple-systems estimate"}
 _COLOURS = {
     Status.OK: "green",
     Status.CAUTION: "yellow",
@@ -19,6 +21,7 @@ _COLOURS = {
     Status.NOT_ESTIMABLE: "red",
 }
 _MOST_STRATA_SHOWN = 12
+_MOST_RIVALS_SHOWN = 5
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -40,6 +43,8 @@ def print_summary(result: Result, confidence: float, true_size: int | None = Non
     for name, method in result.estimates.items():
         console.print()
         _print_total(console, _TITLES[name], method.total, confidence, true_size)
+        if rivals := method.total.details.get("rivals"):
+            _print_rivals(console, rivals)
         if any(stratum.stratum for stratum in method.strata):
             _print_strata(console, method, confidence)
     for notice in result.warnings:
@@ -64,12 +69,26 @@ def _print_total(
         grid.add_row(f"{100 * confidence:g}% interval", _interval(total))
     if total.observed is not None:
         grid.add_row("On at least one list", _count(total.observed))
+    if model := total.details.get("model", total.details.get("estimator")):
+        grid.add_row("Model", plain(model))
     if failed := total.details.get("failed_replicates"):
         grid.add_row("Failed replicates", f"{failed:,}")
     grid.add_row("Status", Text(total.status, f"bold {_COLOURS[total.status]}"))
     for reason in total.reasons:
         grid.add_row("", plain(reason))
     console.print(grid)
+
+
+def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
+    criteria = [name for name in ("bic", "aic") if rivals and name in rivals[0]]
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column("rival models", overflow="fold")
+    for heading in (*map(str.upper, criteria), "estimate"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for rival in rivals[:_MOST_RIVALS_SHOWN]:
+        scores = (f"{rival[name]:,.1f}" for name in criteria)
+        table.add_row(plain(rival["model"]), *scores, _count(rival["estimate"]))
+    console.print(table)
 
 
 def _print_strata(console: Console, method: Estimates, confidence: float) -> None:
@@ -97,7 +116,7 @@ def _print_strata(console: Console, method: Estimates, confidence: float) -> Non
 
 
 def _count(value: float | None) -> str:
-    return "-" if value is None else f"{value:,.0f}"
+    return "-" if value is None or math.isnan(value) else f"{value:,.0f}"
 
 
 def _interval(row: Estimate) -> str:

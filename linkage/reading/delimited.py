@@ -48,7 +48,8 @@ def sniff(source: Source, path: Path, wanted: Sequence[str]) -> Dialect:
     for delimiter in (source.delimiter,) if source.delimiter else _DELIMITERS:
         rows = _rows(source, path, encoding, delimiter, strict=False)
         for number, row in enumerate(islice(rows, _HEADER_WITHIN_ROWS)):
-            score = (len(names.intersection(map(standard_text, row))), -number)
+            known = names.intersection(map(standard_text, row)) if names else filter(str.strip, row)
+            score = (len(list(known)), -number)
             if any(row) and (best is None or score > most):
                 best, most = Dialect(encoding, delimiter, row, number), score
     if best is None:

@@ -39,17 +39,26 @@ class StoredList:
     def column(self, shared: str) -> str:
         return f"c{self.columns.index(shared)}"
 
+    def file_row(self, db: duckdb.DuckDBPyConnection, used_row: int) -> int:
+        """Where a used row is in its file, counting the header."""
+        query = (
+            f"SELECT rowid FROM {self.table} WHERE set_aside IS NULL ORDER BY 1 LIMIT 1 OFFSET ?"
+        )
+        return int(
+            db.execute(query, [used_row]).fetchall()[0][0] + 1 + self.read_as.get("header_row", 0)
+        )
+
 
 def ingest(
     db: duckdb.DuckDBPyConnection,
     source: Source,
     table: str,
-    wanted: Sequence[str],
+    wanted: Sequence[str] | None,
     scratch: Path | None = None,
 ) -> StoredList:
     """Create `table` from `source`. A file that needs mending passes through `scratch`."""
-    columns = list(dict.fromkeys([*wanted, *source.where]))
-    read_as = _load(db, source, table, columns, scratch)
+    chosen = None if wanted is None else list(dict.fromkeys([*wanted, *source.where]))
+    columns, read_as = _load(db, source, table, chosen, scratch)
     for shared, allowed in source.where.items():
         _keep_only(db, table, f"c{columns.index(shared)}", allowed)
     tally = dict(db.execute(f"SELECT set_aside, count(*) FROM {table} GROUP BY 1").fetchall())
@@ -64,10 +73,11 @@ def _load(
     db: duckdb.DuckDBPyConnection,
     source: Source,
     name: str,
-    columns: Sequence[str],
+    wanted: Sequence[str] | None,
     scratch: Path | None,
-) -> Mapping[str, Any]:
-    def create(table: Table) -> Mapping[str, Any]:
+) -> tuple[Sequence[str], Mapping[str, Any]]:
+    def create(table: Table) -> tuple[Sequence[str], Mapping[str, Any]]:
+        columns = wanted or [name.strip() for name in table.header if name.strip()]
         positions = find_columns(source, table.header, columns)
         kept = ", ".join(f"source.c{position} AS c{i}" for i, position in enumerate(positions))
         empty = " AND ".join(
@@ -78,10 +88,10 @@ def _load(
             f"AS set_aside FROM ({table.query}) AS source",
             table.parameters,
         )
-        return table.read_as
+        return columns, table.read_as
 
     if isinstance(source.data, pd.DataFrame):
-        find_columns(source, [str(column) for column in source.data.columns], columns)
+        find_columns(source, [str(column) for column in source.data.columns], wanted or ())
         return create(typed.frame_table(db, source.data))
     path = source.data
     with open_file(source, path) as file:
@@ -93,8 +103,8 @@ def _load(
             raise InputError(
                 f"The Parquet file of {source.label} is damaged or cut short. Export it again."
             ) from None
-    dialect = delimited.sniff(source, path, columns)
-    find_columns(source, dialect.header, columns)
+    dialect = delimited.sniff(source, path, wanted or ())
+    find_columns(source, dialect.header, wanted or ())
     if dialect.plain:
         try:
             return create(delimited.as_table(path, dialect))

@@ -22,13 +22,15 @@ class Source:
     encoding: str | None = None
     delimiter: str | None = None
     date_format: str | None = None
+    decimal: str | None = None
     missing: Sequence[str] = ()
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
         """How messages name it."""
-        return f"list '{self.name}'" + (f" ({self.data})" if isinstance(self.data, Path) else "")
+        what = f"list '{self.name}'" if self.name else "the table"
+        return what + (f" ({self.data})" if isinstance(self.data, Path) else "")
 
     def own_name(self, shared: str) -> str:
         return self.columns.get(shared, shared)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from estimation.capture_table import histories, history_probabilities
 from estimation.errors import InputError
 from estimation.streams import stream
-from linkage.simulation.capture import history_probabilities
 from linkage.simulation.errors import corrupt
 from linkage.simulation.people import population
 
@@ -37,23 +37,15 @@ def simulate_lists(
     which is the truth.
     """
     names = list(coverage)
-    ratios = odds_ratios or {}
     if size < 1 or regions < 1 or not 2 <= len(names) <= 5:
         raise InputError("A simulation needs a person, a region, and from two to five lists.")
-    if not all(0 < share <= 1 for share in coverage.values()):
-        raise InputError("Each coverage must be above 0 and at most 1.")
     if not all(0 <= rate <= 1 for rate in (together, errors, gaps, region_errors, duplicates)):
         raise InputError("together, errors, gaps, region_errors and duplicates are from 0 to 1.")
-    if not all(len(set(pair) & set(names)) == 2 and ratio > 0 for pair, ratio in ratios.items()):
-        raise InputError("Each odds ratio must be above 0, and name two of the lists in coverage.")
+    chances = history_probabilities(coverage, odds_ratios)
 
     people = population(size, regions, stream(seed, "people"))
     household = people.pop("household").to_numpy()
-    histories, chances = history_probabilities(
-        list(coverage.values()),
-        {(names.index(a), names.index(b)): ratio for (a, b), ratio in ratios.items()},
-    )
-    captured = histories[stream(seed, "capture").choice(len(chances), size, p=chances)]
+    captured = histories(len(names))[stream(seed, "capture").choice(len(chances), size, p=chances)]
     as_one = (stream(seed, "together").random(size) < together)[household]
     captured[as_one] = captured[np.searchsorted(household, household)[as_one]]
     lists = {}

@@ -61,7 +61,7 @@ def test_households_mislead_the_two_class_model_and_not_auto():
     case = simulated(errors=0.18)
     total = case.total()
     assert total.estimate == pytest.approx(case.perfect, rel=0.006)
-    assert total.details["rivals"]["two-class, pooled"] < 0.7 * case.perfect
+    assert total.details["rivals"][-1]["estimate"] < 0.7 * case.perfect
     assert total.status == "ok"
 
 

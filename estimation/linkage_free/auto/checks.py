@@ -112,8 +112,8 @@ def _misfit(diagnostics: Diagnostics) -> list[Finding]:
     where = ", ".join(f"{name} is {grade}" for name, grade in worst.items())
     reason = (
         f"The model fits poorly, which puts {min(diagnostics.misfit, 1):.0%} of the matches in "
-        f"doubt, most where {where}. Look for two fields that repeat each other, or for a part of a "
-        "list that is coded differently."
+        f"doubt, most where {where}. Look for two fields that repeat each other, or for a part of "
+        "a list that is coded differently."
     )
     return [Finding(graded(diagnostics.misfit, 0.025, 0.12), reason)]
 

@@ -43,8 +43,8 @@ def concluded(
     )
     total = estimates.total.with_findings(findings).with_details(
         model="auto",
-        chosen=_RIVAL_NAMES[fit.dependence],
-        rivals=rivals,
+        errors=_RIVAL_NAMES[fit.dependence],
+        rivals=[{"model": name, "estimate": size} for name, size in rivals.items()],
         converged=fit.converged,
         matches=fit.total + lost.total,
         matches_se=float(np.hypot(matches.sd, lost.sd)),

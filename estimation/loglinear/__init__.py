@@ -1,0 +1,1 @@
+"""Poisson log-linear models of a capture table: fitting, correcting and choosing them."""

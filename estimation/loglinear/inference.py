@@ -1,0 +1,86 @@
+"""For one given model: the standard error, the profile-likelihood interval and the residuals."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, chdtri, gammaln, xlogy
+
+from estimation.arrays import Floats
+from estimation.capture_table import CaptureTable
+from estimation.loglinear.existence import live_design
+from estimation.loglinear.fitting import fit
+from estimation.loglinear.models import Model, term_name
+
+# The profile is searched on log(missing + offset), up to this multiple of the observed count.
+_FARTHEST = 1e7
+_OFFSET = 0.01
+
+
+def standard_error(counts: Floats, model: Model) -> float | None:
+    """√(m₀ + m₀² var λ₀): the missing cell's own variation, and the error of its mean."""
+    fits = fit(counts, [model])
+    if not fits.exists[0]:
+        return None
+    design, live = live_design(model, counts > 0)
+    mu = fits.mu[0]
+    variance = np.linalg.pinv((design.T * mu[live]) @ design, hermitian=True)[0, 0]
+    return float(np.sqrt(mu[0] + mu[0] ** 2 * variance))
+
+
+def profile_interval(counts: Floats, model: Model, confidence: float) -> tuple[float, float] | None:
+    """The sizes of nearly the greatest multinomial likelihood; None if they are unbounded."""
+    observed = counts.sum()
+
+    def likelihood(places: Floats) -> Floats:
+        tables = np.tile(counts, (len(places), 1))
+        tables[:, 0] = missing = np.maximum(np.exp(places) - _OFFSET, 1e-6)
+        size = observed + missing
+        value = xlogy(tables, np.maximum(fit(tables, [model]).mu, 1e-300) / size[:, None]).sum(
+            axis=1
+        )
+        return np.asarray(gammaln(size + 1) - gammaln(missing + 1) + value)
+
+    grid = np.linspace(np.log(_OFFSET), np.log(_FARTHEST * observed + 1), 24)
+    around = grid
+    for _ in range(8):
+        values = likelihood(around)
+        at = int(values.argmax())
+        peak, top = around[at], values[at]
+        around = np.linspace(around[max(at - 1, 0)], around[min(at + 1, len(around) - 1)], 9)
+    least = top - chdtri(1, 1 - confidence) / 2
+    if likelihood(grid[-1:])[0] > least:
+        return None
+    inside, outside = np.array([peak, peak]), grid[[0, -1]]
+    for _ in range(28):
+        middle = (inside + outside) / 2
+        good = likelihood(middle) > least
+        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+    lower, upper = observed + np.maximum(np.round(np.exp(inside) - _OFFSET, 6), 0.0)
+    return float(lower), float(upper)
+
+
+def goodness_of_fit(table: CaptureTable, model: Model) -> dict[str, Any]:
+    """The deviance test and Pearson residuals of the uncorrected fit, if there is one."""
+    fits = fit(table.counts, [model])
+    if not fits.exists[0]:
+        return {}
+    design, live = live_design(model, table.counts > 0)
+    counts, mu = table.counts[live], np.maximum(fits.mu[0, live], 1e-300)
+    deviance = max(2 * (xlogy(counts, counts / mu) - counts + mu).sum(), 0.0)
+    freedom = design.shape[0] - design.shape[1]
+    return {
+        "maximum_likelihood": table.observed + fits.mu[0, 0],
+        "deviance": deviance,
+        "df": freedom,
+        "p_value": chdtrc(freedom, deviance) if freedom else None,
+        "residuals": [
+            {
+                "on": term_name(history, table.lists),
+                "count": n,
+                "fitted": m,
+                "pearson": (n - m) / m**0.5,
+            }
+            for history, n, m in zip(np.flatnonzero(live).tolist(), counts, mu, strict=True)
+            if n > 0 or m > 0.01
+        ],
+    }

@@ -1,0 +1,286 @@
+"""Newton's method for log-linear models, and the two searches that are built on it.
+
+No design matrix is formed. Linear predictors are sums over subsets of a history, and the score
+and information are sums of the fitted counts over supersets, so each takes one pass a list.
+
+A fit also settles existence. If Newton's steps shrink to nothing, the fitted counts are positive
+and have the observed margins, which is the Fienberg–Rinaldo condition. If it fails, the
+likelihood flattens while some parameter keeps moving by about one in each step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints, kernel
+
+EXISTS = 0
+AT_A_LIMIT = 1  # no maximum, but the missing cell tends to a finite value, which may be 0
+NO_ESTIMATE = 2
+BEATEN = 3  # abandoned, because a bound proved that it cannot win
+
+_MOST_STEPS = 80
+# Criteria this close are a tie, which the earlier model keeps.
+_TIE = 1e-7
+
+
+class Models(NamedTuple):
+    """Model `m` has the entries from `starts[m]` up to `starts[m + 1]`."""
+
+    starts: Ints
+    terms: Ints
+    tied: Ints
+
+
+@kernel
+def _transform(values: Floats, upwards: bool) -> None:
+    """Replace each entry by the sum over its subsets if `upwards`, and else over its supersets."""
+    bit = 1
+    while bit < len(values):
+        for block in range(0, len(values), 2 * bit):
+            for low in range(block, block + bit):
+                if upwards:
+                    values[low + bit] += values[low]
+                else:
+                    values[low] += values[low + bit]
+        bit *= 2
+
+
+@kernel
+def _solve(matrix: Floats, vector: Floats, size: int) -> bool:
+    """Cholesky's method in place, on the lower triangle. False if the matrix is singular."""
+    for i in range(size):
+        for j in range(i + 1):
+            value = matrix[i, j]
+            for k in range(j):
+                value -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = value / matrix[j, j]
+            elif value > 1e-14 * matrix[i, i]:
+                matrix[i, i] = np.sqrt(value)
+            else:
+                return False
+        for k in range(i):
+            vector[i] -= matrix[i, k] * vector[k]
+        vector[i] /= matrix[i, i]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            vector[i] -= matrix[k, i] * vector[k]
+        vector[i] /= matrix[i, i]
+    return True
+
+
+@kernel
+def _fit(
+    counts: Floats,
+    margins: Floats,
+    terms: Ints,
+    tied: Ints,
+    beta: Floats,
+    mu: Floats,
+    to_beat: float,
+) -> tuple[int, float]:
+    """Fit from the parameters `beta`, in place. Returns the outcome and Σ(n log μ − μ).
+
+    A parameter whose terms nobody is in is minus infinity, and its cells drop out. The empty
+    history takes part only if it has a count. A fit that cannot reach `to_beat` is abandoned.
+    """
+    cells = len(counts)
+    place = np.full(tied.max() + 1, -1)
+    size = 0
+    for i in range(len(terms)):
+        if margins[terms[i]] > 0 and place[tied[i]] < 0:
+            place[tied[i]] = size
+            size += 1
+    work = np.zeros((5, cells))
+    dead, eta, change, sums, step = work[0], work[1], work[2], work[3], work[4]
+    for i in range(len(terms)):
+        dead[terms[i]] = place[tied[i]] < 0
+        eta[terms[i]] = 0.0 if place[tied[i]] < 0 else beta[tied[i]]
+    _transform(dead, True)
+    _transform(eta, True)
+    dead[0] = counts[0] == 0
+    information = np.empty((size, size))
+    value = -np.inf
+    for _ in range(_MOST_STEPS if size else 0):
+        value = 0.0
+        for c in range(cells):
+            sums[c] = mu[c] = 0.0 if dead[c] else np.exp(eta[c])
+            value += counts[c] * eta[c] - mu[c]
+        _transform(sums, False)
+        information[:] = 0.0
+        step[:size] = 0.0
+        for i in range(len(terms)):
+            row = place[tied[i]]
+            if row >= 0:
+                step[row] += margins[terms[i]] - sums[terms[i]]
+                for j in range(len(terms)):
+                    if 0 <= place[tied[j]] <= row:
+                        information[row, place[tied[j]]] += sums[terms[i] | terms[j]]
+        if not _solve(information, step, size):
+            break
+        change[:] = 0.0
+        longest = 0.0
+        for i in range(len(terms)):
+            if place[tied[i]] >= 0:
+                change[terms[i]] = step[place[tied[i]]]
+                longest = max(longest, abs(change[terms[i]]))
+        _transform(change, True)
+        gain, highest, lowest = 0.0, 0.0, 0.0
+        for c in range(cells):
+            if not dead[c]:
+                gain += mu[c] * change[c] ** 2
+                highest = max(highest, change[c] - max(-eta[c] - 3.0, 0.0))
+                lowest = min(lowest, change[c])
+        if gain < 1e-9 + 1e-13 * margins[0] and longest > 0.3:
+            vanishes = step[0] < -0.1 and eta[0] < -8
+            mu[0] = 0.0 if vanishes else np.exp(eta[0])
+            return AT_A_LIMIT if vanishes or abs(step[0]) < 1e-4 else NO_ESTIMATE, value
+        if to_beat > -np.inf and lowest > -1.0:
+            # x = μ(1 + change) has the observed margins, so by duality Σ(x log x − x) is a bound.
+            bound = 0.0
+            for c in range(cells):
+                if not dead[c]:
+                    bound += mu[c] * (1 + change[c]) * (eta[c] + np.log1p(change[c]) - 1)
+            if bound < to_beat:
+                return BEATEN, bound
+        # A count rises by at most a factor of e in a step, where Newton's method would overshoot.
+        length = min(1.0 / max(highest, 1.0), 4.0 / max(longest, 4.0))
+        for parameter in range(len(place)):
+            if place[parameter] >= 0:
+                beta[parameter] += length * step[place[parameter]]
+        for c in range(cells):
+            eta[c] += length * change[c]
+        if longest < 1e-6:
+            for c in range(cells):
+                mu[c] = 0.0 if dead[c] and c > 0 else np.exp(eta[c])
+            return EXISTS, value + gain / 2
+    return NO_ESTIMATE, value
+
+
+@kernel
+def _fit_afresh(
+    counts: Floats, margins: Floats, terms: Ints, tied: Ints, beta: Floats, mu: Floats
+) -> tuple[int, float]:
+    """Fit from independent lists that cover two thirds of the population."""
+    beta[:] = 0.0
+    size = 1.5 * margins[0] + 1e-300
+    beta[0] = np.log(size)
+    for i in range(1, len(terms)):
+        if terms[i] & (terms[i] - 1) == 0 and margins[terms[i]] > 0:
+            beta[tied[i]] = np.log(margins[terms[i]] / (size - margins[terms[i]]))
+            beta[0] += np.log1p(-margins[terms[i]] / size)
+    return _fit(counts, margins, terms, tied, beta, mu, -np.inf)
+
+
+@kernel
+def _margins(counts: Floats) -> Floats:
+    margins = counts.copy()
+    _transform(margins, False)
+    return margins
+
+
+@kernel
+def fit_each(
+    tables: Floats, models: Models, table: Ints, model: Ints, beta: Floats, mu: Floats
+) -> Floats:
+    """Fit `model[i]` to `table[i]` into row `i` of `beta` and `mu`. Returns (outcome, value)."""
+    out = np.empty((len(table), 2))
+    for i in range(len(table)):
+        first, last = models.starts[model[i]], models.starts[model[i] + 1]
+        counts, terms, tied = tables[table[i]], models.terms[first:last], models.tied[first:last]
+        out[i, 0], out[i, 1] = _fit_afresh(counts, _margins(counts), terms, tied, beta[i], mu[i])
+    return out
+
+
+@kernel
+def best_so_far(tables: Floats, models: Models, warm: Floats, price: float) -> Ints:
+    """Rows of (table, model), for each model that has a lower criterion than all before it.
+
+    The criterion is `price` a parameter less twice the log-likelihood, and `warm` holds starting
+    parameters. Existence depends on the pattern of zeros alone, so it is remembered for as long
+    as successive tables have the same.
+    """
+    found = [(0, 0)][:0]
+    absent = np.zeros(len(warm), dtype=np.bool_)
+    beta, mu = np.empty(warm.shape[1]), np.empty(tables.shape[1])
+    for t in range(len(tables)):
+        counts, margins = tables[t], _margins(tables[t])
+        ceiling = 0.0
+        for c in range(len(counts)):
+            ceiling += counts[c] * (np.log(counts[c]) - 1) if counts[c] > 0 else 0.0
+            if t > 0 and (counts[c] > 0) != (tables[t - 1, c] > 0):
+                absent[:] = False
+        best = np.inf
+        for m in range(len(warm)):
+            first, last = models.starts[m], models.starts[m + 1]
+            to_beat = (price * (last - first) - best + _TIE) / 2
+            if absent[m] or ceiling < to_beat:
+                continue
+            for i in range(last - first):
+                beta[i] = warm[m, i]
+            terms, tied = models.terms[first:last], models.tied[first:last]
+            outcome, value = _fit(counts, margins, terms, tied, beta, mu, to_beat)
+            absent[m] = outcome in (AT_A_LIMIT, NO_ESTIMATE)
+            if outcome == EXISTS and value > to_beat:
+                best = price * (last - first) - 2 * value
+                found.append((t, m))
+    out = np.empty((len(found), 2), dtype=np.int64)
+    for i in range(len(found)):
+        out[i, 0], out[i, 1] = found[i]
+    return out
+
+
+@kernel
+def may_toggle(included: Flags, term: int, max_order: int) -> bool:
+    """Whether the model stays hierarchical when the interaction `term` is added or removed."""
+    order, bit = 0, 1
+    while bit < len(included):
+        if term & bit:
+            order += 1
+            if not included[term ^ bit]:
+                return False
+        elif included[term | bit]:
+            return False
+        bit *= 2
+    return 2 <= order <= max_order
+
+
+@kernel
+def descend(counts: Floats, included: Flags, max_order: int, price: float) -> float:
+    """Move `included` to its best neighbour until none is better. Returns its criterion."""
+    cells, margins, numbers = len(counts), _margins(counts), np.arange(len(counts))
+    beta, mu, by_term, next_by_term = (
+        np.zeros(cells),
+        np.empty(cells),
+        np.zeros(cells),
+        np.zeros(cells),
+    )
+    terms = np.flatnonzero(included)
+    outcome, value = _fit_afresh(counts, margins, terms, numbers[: len(terms)], beta, mu)
+    if outcome != EXISTS:
+        return np.inf
+    best = price * len(terms) - 2 * value
+    for i in range(len(terms)):
+        by_term[terms[i]] = beta[i]
+    while True:
+        move = 0
+        for term in range(3, cells):
+            if not may_toggle(included, term, max_order):
+                continue
+            included[term] = not included[term]
+            terms = np.flatnonzero(included)
+            included[term] = not included[term]
+            for i in range(len(terms)):
+                beta[i] = by_term[terms[i]]
+            to_beat = (price * len(terms) - best + _TIE) / 2
+            outcome, value = _fit(counts, margins, terms, numbers[: len(terms)], beta, mu, to_beat)
+            if outcome == EXISTS and value > to_beat:
+                best, move = price * len(terms) - 2 * value, term
+                next_by_term[:] = 0.0
+                for i in range(len(terms)):
+                    next_by_term[terms[i]] = beta[i]
+        if move == 0:
+            return best
+        included[move] = not included[move]
+        by_term, next_by_term = next_by_term, by_term

@@ -1,0 +1,1 @@
+"""The population size from a capture table, by any estimator."""

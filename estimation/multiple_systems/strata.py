@@ -1,0 +1,69 @@
+"""Multiple-systems estimates of strata: each by itself, or under one model for all."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.capture_table import CaptureTable
+from estimation.loglinear.fitting import fit
+from estimation.loglinear.models import hierarchical
+from estimation.loglinear.search import rank_models
+from estimation.multiple_systems.by_formula import estimate_by_formula
+from estimation.multiple_systems.by_model import SharedModel, estimate_by_model
+from estimation.multiple_systems.checks import table_findings
+from estimation.multiple_systems.method import SAMPLE_COVERAGE, ZASLAVSKY, Method
+from estimation.multiple_systems.resampling import resampled
+from estimation.result import Estimate, Status
+
+Stratum = tuple[Mapping[str, str], CaptureTable]
+
+# From this many strata on, a dependence that each is too small to see would add up in the total.
+MANY_STRATA = 5
+
+
+def estimate_stratum(
+    stratum: Stratum, method: Method, shared: SharedModel | None = None, threads: int = 1
+) -> Estimate:
+    key, table = stratum[0], stratum[1].reordered(method.lists)
+    details = {
+        "estimator": method.estimator,
+        "on_list": dict(zip(table.lists, table.sizes, strict=True)),
+    }
+    start = Estimate(observed=table.observed, stratum=key, details=details)
+    start = start.with_findings(table_findings(table))
+    if start.status is Status.NOT_ESTIMABLE:
+        return start
+    if method.estimator in SAMPLE_COVERAGE + ZASLAVSKY:
+        return estimate_by_formula(start, table, method, key)
+    return estimate_by_model(start, table, method, key, shared, threads)
+
+
+def shared_model(strata: Sequence[Stratum], method: Method, threads: int) -> SharedModel | None:
+    """Choose on the sum of the strata's tables, and again on the sum of their replicates.
+
+    Strata that differ in coverage would look dependent in their sum, so that is divided out.
+    """
+    if method.estimator != "loglinear" or method.model:
+        return None
+    independence = [hierarchical(len(method.lists))]
+
+    def independent(tables: Floats) -> Floats:
+        fits = fit(tables, independence)
+        return np.where(fits.exists[:, None], fits.mu, tables)
+
+    pooled, expected = np.zeros((2, 1 + method.replicates, 2 ** len(method.lists)))
+    for key, table in strata:
+        counts = table.reordered(method.lists).counts
+        tables = np.vstack([counts, resampled(counts, method.replicates, method.seed, key)])
+        pooled += tables
+        expected += independent(tables)
+    pooled *= independent(pooled) / np.maximum(expected, 1e-12)
+
+    ranking = rank_models(pooled[0], method.search, method.seed)
+    by_replicate = independence * method.replicates
+    if ranking.models and method.replicates:
+        choices = ranking.choose(pooled[1:], threads)
+        for replicate, model in zip(choices.table, choices.model, strict=True):
+            by_replicate[replicate] = model
+    return SharedModel(ranking, by_replicate)

@@ -1,0 +1,44 @@
+"""The estimate from a ready-made capture table."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flows.config.loading import parse_section
+from flows.config.schema import TableSettings
+from flows.orchestration.engine import Engine
+from flows.result import Result, RowCounts
+from flows.routes.capture_tables import estimate_tables
+from linkage.reading.capture_tables import read_capture_tables
+from linkage.reading.source import Source
+from linkage.store import connect
+
+
+def estimate_table(
+    table: pd.DataFrame | str | PathLike[str], *, by: str | Sequence[str] = (), **settings: Any
+) -> Result:
+    """Estimate a population from a capture table, or from one for each value of `by`.
+
+    The table has a 0/1 column for each list, and a column called count, freq or n unless each row
+    is one person. `settings` are the keys of `[multiple_systems]`, with `seed` and `confidence`.
+    """
+    options = parse_section(TableSettings, {"by": by, **settings})
+    data = table if isinstance(table, pd.DataFrame) else Path(table)
+    reading = options.model_dump(include={"encoding", "delimiter", "decimal"})
+    with connect(None, 1) as db:
+        read = read_capture_tables(db, Source("", data, **reading), options.by, options.lists or ())
+    method = options.method(read.lists, options.seed, options.confidence)
+    estimates = estimate_tables(
+        read.strata,
+        read.tables,
+        read.unplaced,
+        method,
+        options.share_model,
+        options.execution,
+        Engine(),
+    )
+    rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
+    return Result({"table": rows}, {"multiple_systems": estimates})
