@@ -30,7 +30,7 @@ def main() -> None:
     sources = [settings.source(name) for name, settings in config.lists.items()]
     with connect(None, config.threads) as db:
         prepared = prepare(db, store_lists(db, sources, config.columns), config)
-    sides = list(prepared.records.values())
+    sides = [prepared.records(name) for name in config.lists]
     count_patterns(prepared.scheme, *sides, config.threads)
     ours, (table, _) = timed(lambda: count_patterns(prepared.scheme, *sides, config.threads))
 

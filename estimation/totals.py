@@ -14,18 +14,18 @@ _TOLERATED_SHARE = 0.05
 
 
 def sum_strata(
-    strata: Sequence[Estimate], records: Sequence[int], unplaced: int, confidence: float
+    strata: Sequence[Estimate], records: Sequence[float], unplaced: int, confidence: float
 ) -> Estimate:
     """The total of `strata`, which hold `records` records each; `unplaced` are in none of them.
 
     Replicates are added position by position, so whatever the strata's replicates share
     reaches the interval of the total.
     """
-    everything = max(sum(records) + unplaced, 1)
+    everything = max(round(sum(records)) + unplaced, 1)
     counted = [(s, n) for s, n in zip(strata, records, strict=True) if s.estimate is not None]
     left_out = {
         "strata": len(strata) - len(counted),
-        "records_in_those_strata": sum(records) - sum(n for _, n in counted),
+        "records_in_those_strata": round(sum(records) - sum(n for _, n in counted)),
         "records_with_no_stratum": unplaced,
     }
     if len(strata) == 1:
@@ -71,7 +71,7 @@ def _without_failures(stratum: Estimate) -> Floats | float:
     return filled
 
 
-def _inherited_findings(counted: Sequence[tuple[Estimate, int]]) -> list[Finding]:
+def _inherited_findings(counted: Sequence[tuple[Estimate, float]]) -> list[Finding]:
     findings = []
     people = sum(s.estimate or 0.0 for s, _ in counted)
     records = sum(n for _, n in counted)

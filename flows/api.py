@@ -37,7 +37,9 @@ def estimate(
         else:
             table["path"] = fspath(data) if isinstance(data, PathLike) else data
         tables[name] = table
-    document = {"lists": tables, "fields": fields or {}, "strata": strata, "linkage_free": {}}
+    document = {"lists": tables, "fields": fields or {}, "strata": strata}
+    if "multiple_systems" not in settings:
+        document["linkage_free"] = {}
     config = parse_config(document | settings)
     sources = [table.source(name, frames.get(name)) for name, table in config.lists.items()]
     with connect(None, config.threads) as db:

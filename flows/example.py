@@ -4,23 +4,17 @@ import json
 from pathlib import Path
 
 from estimation.errors import InputError
+from estimation.streams import stream
 from linkage.simulation import simulate_lists
 
 TRUE_SIZE = 20_000
 
-_CENSUS = f"""\
-# A simulated census and register. Run it with: darkfigure run census.toml
+_TOP = f"""\
 seed = 1
 strata = ["region"]
 true_size = {TRUE_SIZE}    # known only in a simulation; shown beside the estimate
-
-[lists.census]
-path = "census.csv"
-
-[lists.register]
-path = "register.csv"
-
-# person_id is the truth, and is not compared.
+"""
+_FIELDS = """
 [fields]
 forename = "name"
 surname = "name"
@@ -28,19 +22,59 @@ dob = "date"
 sex = "exact"
 address = "text"
 postcode = "exact"
-
-[linkage_free]
-bootstrap = 1000
 """
+_LINKING = """
+[multiple_systems]
+link_on = [
+    ["national_id"],
+    ["forename", "surname", "dob"],
+    ["soundex(forename)", "dob", "postcode"],
+    ["prefix(forename, 3)", "soundex(surname)", "year(dob)", "address"],
+]
+"""
+_NO_ID = 0.002
+
+
+def _config(purpose: str, lists: str, *tables: str) -> str:
+    paths = "".join(f'\n[lists.{name}]\npath = "{name}.csv"\n' for name in lists.split())
+    return (
+        f"# {purpose}\n# person_id is the truth, and is not used.\n{_TOP}{paths}{''.join(tables)}"
+    )
+
+
+_CONFIGS = {
+    "census.toml": _config(
+        "A census and a register, with no linkage.",
+        "census register",
+        _FIELDS,
+        "\n[linkage_free]\n",
+    ),
+    "three-lists.toml": _config(
+        "Three lists, linked by rules. The register and the health list depend on each other.",
+        "census register health",
+        _LINKING,
+    ),
+    "both-routes.toml": _config(
+        "Both routes side by side. With [fields], the links are checked as well.",
+        "census register health",
+        _FIELDS,
+        '\n[linkage_free]\nlists = ["census", "register"]\n',
+        _LINKING,
+    ),
+}
 
 
 def write_example(folder: Path) -> None:
     """Write the example into `folder`. A file that is there already is never replaced."""
-    lists = simulate_lists(TRUE_SIZE, {"census": 0.9, "register": 0.75})
+    coverage = {"census": 0.9, "register": 0.75, "health": 0.5}
+    lists = simulate_lists(TRUE_SIZE, coverage, odds_ratios={("register", "health"): 2})
+    for name, rows in lists.items():
+        known = stream(1, "national_id", name).random(len(rows)) > _NO_ID
+        rows["national_id"] = ("N" + rows["person_id"].str.zfill(7)).where(known)
     files = {
         f"{name}.csv": rows.to_csv(index=False, lineterminator="\n") for name, rows in lists.items()
     }
-    files |= {"census.toml": _CENSUS, "truth.json": json.dumps({"true_size": TRUE_SIZE}) + "\n"}
+    files |= _CONFIGS | {"truth.json": json.dumps({"true_size": TRUE_SIZE}) + "\n"}
     try:
         for name, text in files.items():
             if (folder / name).exists() and (folder / name).read_bytes() != text.encode():

@@ -7,11 +7,13 @@ from pathlib import Path
 import duckdb
 
 from estimation.intervals import replicate_findings
+from estimation.result import Estimates
 from flows.config.schema import Config
 from flows.orchestration.engine import Engine
-from flows.preparation import prepare
+from flows.preparation import Prepared, prepare
 from flows.result import Result
 from flows.routes.auto import auto_route
+from flows.routes.linked import linked_route
 from flows.routes.two_class import two_class_route
 from linkage.reading.source import Source
 from linkage.store import store_lists
@@ -23,17 +25,32 @@ def run_pipeline(
     db: duckdb.DuckDBPyConnection,
     engine: Engine,
     scratch: Path | None = None,
+    version: str = "",
 ) -> Result:
     lists = engine.stage(
         "Read the lists", lambda: store_lists(db, sources, config.columns, scratch)
     )
     prepared = engine.stage("Standardise and stratify", lambda: prepare(db, lists, config))
 
-    estimates = {}
+    estimates, warnings, tables = {}, list(prepared.warnings), {}
     if config.linkage_free:
-        route = auto_route if config.linkage_free.model == "auto" else two_class_route
-        found = route(prepared, config, engine)
-        few = replicate_findings(config.linkage_free.bootstrap, config.confidence)
-        estimates["linkage_free"] = replace(found, total=found.total.with_findings(few))
+        estimates["linkage_free"] = _linkage_free(prepared, config, engine)
+    if config.multiple_systems:
+        linked = linked_route(db, prepared, config, engine, version)
+        estimates["multiple_systems"], tables = linked.estimates, dict(linked.tables)
+        warnings += linked.warnings
 
-    return Result(prepared.rows, estimates, prepared.warnings)
+    rows = {name: each.rows for name, each in prepared.lists.items()}
+    return Result(rows, estimates, warnings, tables=tables)
+
+
+def _linkage_free(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
+    assert config.linkage_free is not None
+    replicates = config.linkage_free.bootstrap
+    if config.linkage_free.model == "auto":
+        found = auto_route(prepared, config.compared_lists, replicates, config, engine)
+    else:
+        found = two_class_route(prepared, config, engine)
+    return replace(
+        found, total=found.total.with_findings(replicate_findings(replicates, config.confidence))
+    )

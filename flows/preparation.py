@@ -1,4 +1,4 @@
-"""From stored text to coded records in strata."""
+"""From stored text to coded records in strata, with their duplicates set aside."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,28 +6,54 @@ from dataclasses import dataclass, replace
 import duckdb
 import numpy as np
 
+from estimation.arrays import Flags, Ints
 from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
+from flows.notices import column_notices
 from flows.result import Notice, RowCounts
-from linkage.coding import CodedColumn, code_column
+from linkage.coding import CodedColumn, code_column, looks_like_dates
+from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Field, Scheme
-from linkage.duplicates import exact_duplicates
+from linkage.duplicates import exact_duplicates, identifier_duplicates
+from linkage.linking.keys import Key
+from linkage.linking.rules import MOST_SHARING
 from linkage.reading.ingest import StoredList
 from linkage.records import Records
 from linkage.strata import Strata, form_strata
 
 EXACT_DUPLICATE = "exact duplicate"
+SAME_IDENTIFIER = "duplicate by identifier"
+
+
+@dataclass(frozen=True)
+class PreparedList:
+    """One list's records in use, in the order of its file."""
+
+    rows: RowCounts
+    file_row: Ints
+    stratum: Ints
+    fields: Ints  # a column for each field of the scheme
+    keys: Mapping[Key, Ints]
+    covariates: Mapping[str, Ints]
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Each list has a block for each stratum, and a last one for its records with no stratum."""
-
     scheme: Scheme
     strata: Strata
-    records: Mapping[str, Records]
-    rows: Mapping[str, RowCounts]
+    lists: Mapping[str, PreparedList]
+    categories: Mapping[str, Sequence[str]]  # each covariate's values, by code
+    completeness: Mapping[str, Mapping[str, float]]  # by column and list
     warnings: Sequence[Notice]
+
+    def records(self, name: str) -> Records:
+        """The list in a block for each stratum, and a last one for its records with no stratum."""
+        return Records.in_blocks(
+            self.lists[name].fields, self.lists[name].stratum, len(self.strata.keys) + 1
+        )
+
+    def sizes(self, name: str) -> Ints:
+        return np.bincount(self.lists[name].stratum, minlength=len(self.strata.keys) + 1)
 
     def labelled(self, total: Estimate, strata: Iterable[Estimate]) -> Estimates:
         """Give each stratum its key as the lists spell it, and drop those of other lists only."""
@@ -36,39 +62,77 @@ class Prepared:
 
 
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
+    coded: dict[tuple[str, Kind], CodedColumn] = {}
+
+    def column(name: str, kind: Kind) -> CodedColumn:
+        if (name, kind) not in coded:
+            coded[name, kind] = code_column(db, lists, name, kind)
+        return coded[name, kind]
+
+    def kind_of(name: str) -> Kind:
+        kind = config.fields[name].comparator().kind if name in config.fields else "text"
+        return "date" if kind == "text" and looks_like_dates(db, lists, name) else kind
+
     comparators = {name: config.fields[name].comparator() for name in sorted(config.fields)}
-    columns = {name: code_column(db, lists, name, c.kind) for name, c in comparators.items()}
-    scheme = Scheme(tuple(Field(n, comparators[n], column.values) for n, column in columns.items()))
-    variables = {name: code_column(db, lists, name, "text") for name in config.strata}
-    strata = form_strata(variables, [stored.rows_used for stored in lists])
-    records, rows = {}, {}
+    fields = {name: column(name, kind_of(name)) for name in comparators}
+    scheme = Scheme(tuple(Field(name, comparators[name], c.values) for name, c in fields.items()))
+    strata = form_strata(
+        {name: column(name, "text") for name in config.strata}, [s.rows_used for s in lists]
+    )
+    key_columns = {
+        key: column(key.column, key.kind or ("text" if key.length else kind_of(key.column)))
+        for key in config.keys
+    }
+    key_codes = {key: key.codes(c.values) for key, c in key_columns.items()}
+    covariates = {name: column(name, "text") for name in config.covariates}
+    everything = [coded[name] for name in sorted(coded)]
+    identifiers = [
+        key_columns[key] for key in config.identifiers if (key.column, "date") not in coded
+    ]
+
+    prepared = {}
     for i, stored in enumerate(lists):
-        codes = np.column_stack([column.codes[i] for column in columns.values()])
-        blocks = Records.in_blocks(codes, strata.of_record[i], len(strata.keys) + 1)
-        set_aside = dict(stored.set_aside)
+        set_aside, keep = dict(stored.set_aside), np.ones(stored.rows_used, dtype=bool)
         if config.collapses_duplicates:
-            copies = exact_duplicates(np.column_stack([blocks.codes, blocks.block]))
-            blocks = blocks.where(~copies)
-            set_aside |= {EXACT_DUPLICATE: int(copies.sum())} if copies.any() else {}
-        records[stored.source.name] = blocks
-        rows[stored.source.name] = RowCounts(stored.rows_read, len(blocks.codes), set_aside)
-    return Prepared(scheme, strata, records, rows, _warnings(lists, columns, records))
+            keep = _without_duplicates(everything, identifiers, i, set_aside)
+        codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)
+        for f, field in enumerate(fields.values()):
+            codes[:, f] = field.codes[i][keep]
+        prepared[stored.source.name] = PreparedList(
+            RowCounts(stored.rows_read, len(codes), set_aside),
+            stored.file_rows(db)[keep],
+            strata.of_record[i][keep],
+            codes,
+            {key: key_codes[key][c.codes[i][keep]] for key, c in key_columns.items()},
+            {name: c.codes[i][keep] for name, c in covariates.items()},
+        )
+    completeness = {
+        name: {
+            s.source.name: float((codes >= 0).mean())
+            for s, codes in zip(lists, c.codes, strict=True)
+        }
+        for (name, _), c in coded.items()
+    }
+    categories = {name: c.usual_spellings() for name, c in covariates.items()}
+    warnings = column_notices(lists, coded, strata)
+    return Prepared(
+        scheme, replace(strata, of_record=()), prepared, categories, completeness, warnings
+    )
 
 
-def _warnings(
-    lists: Sequence[StoredList], columns: Mapping[str, CodedColumn], records: Mapping[str, Records]
-) -> list[Notice]:
-    warnings = []
-    for name, column in columns.items():
-        for stored, count in zip(lists, column.unreadable, strict=True):
-            if count:
-                message = (
-                    f"In list '{stored.source.name}', {count:,} values of '{name}' could not be "
-                    "read, and count as missing."
-                )
-                warnings.append(Notice("unreadable_values", message))
-    for name, blocks in records.items():
-        if blocks.sizes[-1]:
-            message = f"In list '{name}', {blocks.sizes[-1]:,} records lack a stratum variable."
-            warnings.append(Notice("no_stratum", message))
-    return warnings
+def _without_duplicates(
+    columns: Sequence[CodedColumn],
+    identifiers: Sequence[CodedColumn],
+    i: int,
+    set_aside: dict[str, int],
+) -> Flags:
+    """Which records of list `i` stay. The others are added to `set_aside`."""
+    codes = np.column_stack([column.codes[i] for column in columns])
+    keep = ~exact_duplicates(codes)
+    counts = {EXACT_DUPLICATE: int((~keep).sum())}
+    for identifier in identifiers:
+        others = codes[keep][:, [column is not identifier for column in columns]]
+        keep[keep] = ~identifier_duplicates(identifier.codes[i][keep], others, MOST_SHARING)
+    counts[SAME_IDENTIFIER] = int((~keep).sum()) - counts[EXACT_DUPLICATE]
+    set_aside.update({reason: count for reason, count in counts.items() if count})
+    return keep

@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+import pandas as pd
 
 from estimation.result import Estimates
 
@@ -29,12 +31,16 @@ class Notice:
 
 @dataclass(frozen=True)
 class Result:
-    """Each method's estimates, by the name of its config table."""
+    """Each method's estimates, by the name of its config table.
+
+    `tables` holds what a run folder has as further CSV files, such as "capture_tables".
+    """
 
     lists: Mapping[str, RowCounts]
     estimates: Mapping[str, Estimates]
     warnings: Sequence[Notice] = ()
     run_id: str | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def usable(self) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flows.config.schema import Config
 from flows.orchestration.engine import Engine
-from flows.output.manifest import describe_inputs, manifest
+from flows.output.manifest import describe_inputs, manifest, version_of
 from flows.output.run_folder import FinishedRun, RunFolder
 from flows.pipeline import run_pipeline
 from linkage.store import connect
@@ -16,7 +16,7 @@ def run_config(config: Config, out: Path, engine: Engine) -> FinishedRun:
     inputs = describe_inputs(sources)
     with RunFolder(out) as folder:
         with connect(folder.database, config.threads) as db:
-            result = run_pipeline(sources, config, db, engine, folder.path)
+            result = run_pipeline(sources, config, db, engine, folder.path, version_of(inputs))
         result = replace(result, run_id=folder.run_id)
         return folder.finish(
             result, config, manifest(result, config, inputs, engine, folder.started)

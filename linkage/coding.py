@@ -1,5 +1,6 @@
 """Stored text to integer codes that the lists share."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from estimation.errors import InputError
 from linkage.comparing.comparator import Kind
 from linkage.reading.ingest import StoredList
 from linkage.standardising.columns import standardise
+from linkage.standardising.dates import WRITTEN_AS_A_DATE
 
 # With more unreadable values than this, the column is in a form that was not understood.
 _MOST_UNREADABLE = 0.2
@@ -44,6 +46,17 @@ class CodedColumn:
     spellings: Sequence[Spellings]
     unreadable: Sequence[int]
 
+    def usual_spellings(self) -> list[str]:
+        """The commonest raw spelling of each value; among equals, the first in Unicode order."""
+        rows: Counter[tuple[int, str]] = Counter()
+        for spellings in self.spellings:
+            for raw, count, code in zip(spellings.raw, spellings.rows, spellings.code, strict=True):
+                rows[int(code), raw.strip()] += int(count)
+        usual: dict[int, str] = {}
+        for code, raw in sorted(rows, key=lambda entry: (-rows[entry], entry)):
+            usual.setdefault(code, raw)
+        return [usual[code] for code in range(len(self.values))]
+
 
 def code_column(
     db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str, kind: Kind
@@ -63,6 +76,19 @@ def code_column(
     ]
     codes = [_row_codes(db, stored, name, s) for stored, s in zip(lists, spellings, strict=True)]
     return CodedColumn(np.array(values, dtype=object), codes, spellings, unreadable)
+
+
+def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> bool:
+    """Whether some list holds dates in the column. As text, two ways to write one would differ."""
+    for stored in lists:
+        column = stored.column(name)
+        query = (
+            f"SELECT avg(regexp_matches(value, ?, 'i')::INT) FROM (SELECT DISTINCT {column} AS value "
+            f"FROM {stored.table} WHERE trim({column}) != '' ORDER BY hash({column}) LIMIT 1000)"
+        )
+        if (db.execute(query, [WRITTEN_AS_A_DATE]).fetchall()[0][0] or 0) > 0.9:
+            return True
+    return False
 
 
 def _distinct(

@@ -67,3 +67,27 @@ def _equal_pairs(keys: Ints) -> float:
     """The number of ordered pairs of records with the same key."""
     counts = np.unique(keys, return_counts=True)[1].astype(float)
     return float((counts * (counts - 1)).sum())
+
+
+def identifier_duplicates(identifier: Ints, others: Ints, most_sharing: int) -> Flags:
+    """Mark the records that repeat another's `identifier`, and at least half of its `others`.
+
+    The fullest record is kept. A column whose values are commonly shared is no identifier, and
+    a value that over `most_sharing` records have is a placeholder.
+    """
+    sharing = np.bincount(identifier + 1)[identifier + 1]
+    usable = (identifier >= 0) & (sharing <= most_sharing)
+    copy = np.zeros(len(identifier), dtype=bool)
+    if (
+        usable.sum() < 0.3 * (identifier >= 0).sum()
+        or not usable.any()
+        or sharing[usable].mean() > 3
+    ):
+        return copy
+    rows = np.flatnonzero(usable & (sharing > 1))
+    rows = rows[np.lexsort((*others[rows].T, (others[rows] < 0).sum(axis=1), identifier[rows]))]
+    kept = rows[np.searchsorted(identifier[rows], identifier[rows])]
+    compared = (others[rows] >= 0) & (others[kept] >= 0)
+    agreeing = (compared & (others[rows] == others[kept])).sum(axis=1)
+    copy[rows] = (rows != kept) & (2 * agreeing >= compared.sum(axis=1))
+    return copy

@@ -1,6 +1,5 @@
 """Strata: the combinations of the stratum variables that occur in any list."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -43,19 +42,7 @@ def form_strata(variables: Mapping[str, CodedColumn], sizes: Sequence[int]) -> S
         ]
 
     return Strata(
-        keys([_usual_spellings(column) for column in variables.values()]),
+        keys([column.usual_spellings() for column in variables.values()]),
         keys([column.values.tolist() for column in variables.values()]),
         np.split(stratum, np.cumsum(sizes)[:-1]),
     )
-
-
-def _usual_spellings(column: CodedColumn) -> list[str]:
-    """The commonest raw spelling of each value; among equals, the first in Unicode order."""
-    rows: Counter[tuple[int, str]] = Counter()
-    for spellings in column.spellings:
-        for raw, count, code in zip(spellings.raw, spellings.rows, spellings.code, strict=True):
-            rows[int(code), raw.strip()] += int(count)
-    usual: dict[int, str] = {}
-    for code, raw in sorted(rows, key=lambda entry: (-rows[entry], entry)):
-        usual.setdefault(code, raw)
-    return [usual[code] for code in range(len(column.values))]

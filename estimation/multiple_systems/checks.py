@@ -1,5 +1,8 @@
 """The checks that set the status of a multiple-systems estimate."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from estimation.arrays import Floats
@@ -68,13 +71,17 @@ def model_findings(
             "regularity condition: the estimate may be well too low. Merge small strata."
         )
         findings.append(Finding(Status.CAUTION, reason))
-    if details["p_value"] is not None and details["p_value"] < _POOR_FIT:
-        reason = (
-            f"The model fits poorly (deviance {details['deviance']:.1f} on {details['df']} degrees "
-            "of freedom), and the interval does not allow for that. Allow more interactions."
-        )
-        findings.append(Finding(Status.CAUTION, reason))
-    return findings
+    return findings + fit_findings(details)
+
+
+def fit_findings(details: Mapping[str, Any]) -> list[Finding]:
+    if details["p_value"] is None or details["p_value"] >= _POOR_FIT:
+        return []
+    reason = (
+        f"The model fits poorly (deviance {details['deviance']:.1f} on {details['df']} degrees "
+        "of freedom), and the interval does not allow for that. Allow more interactions."
+    )
+    return [Finding(Status.CAUTION, reason)]
 
 
 def rival_findings(scores: Floats, sizes: Floats) -> list[Finding]:

@@ -27,7 +27,9 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
         name: settings.model_copy(update={"path": _located(folder, settings.path)})
         for name, settings in config.lists.items()
     }
-    return config.model_copy(update={"lists": lists})
+    if (linked := config.multiple_systems) is not None:
+        linked = linked.model_copy(update={"decisions": _located(folder, linked.decisions)})
+    return config.model_copy(update={"lists": lists, "multiple_systems": linked})
 
 
 def parse_config(document: Mapping[str, Any]) -> Config:

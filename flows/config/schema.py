@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.linkage_free.two_class import Known
 from estimation.loglinear.search import Search
-from estimation.multiple_systems.method import Method, method_for
+from estimation.multiple_systems.method import CRITERIA, Method, method_for
 from estimation.parallel import available_cores
 from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
+from linkage.linking.keys import Key
 from linkage.reading.source import Source
 from linkage.standardising.dates import date_pattern
 
@@ -131,6 +132,25 @@ class CaptureSettings(Section):
         return replace(method, replicates=self.bootstrap, seed=seed, confidence=confidence)
 
 
+class MultipleSystemsSettings(CaptureSettings):
+    link_on: Annotated[list[Annotated[Texts, Field(min_length=1)]], Field(min_length=1)]
+    decisions: str | None = None
+    covariates: Annotated[Texts, Field(max_length=8)] = []
+
+    @property
+    def rules(self) -> list[list[Key]]:
+        return [[Key.parse(part) for part in rule] for rule in self.link_on]
+
+    @field_validator("link_on", mode="before")
+    @classmethod
+    def _rules_are_lists(cls, rules: Any) -> Any:
+        if isinstance(rules, list) and len(rules) > 1 and all(isinstance(r, str) for r in rules):
+            raise InputError(
+                'Write [["a", "b"]] for one rule on both columns, or [["a"], ["b"]] for two rules.'
+            )
+        return [rules] if isinstance(rules, str) else rules
+
+
 class TableSettings(CaptureSettings):
     """The options of `darkfigure table`."""
 
@@ -151,7 +171,37 @@ class Config(Section):
     lists: dict[str, ListSettings]
     fields: Annotated[dict[str, FieldSettings], Field(max_length=MOST_FIELDS)] = {}
     linkage_free: LinkageFreeSettings | None = None
+    multiple_systems: MultipleSystemsSettings | None = None
     execution: ExecutionSettings = ExecutionSettings()
+
+    @property
+    def keys(self) -> list[Key]:
+        rules = self.multiple_systems.rules if self.multiple_systems else []
+        return list(dict.fromkeys(key for rule in rules for key in rule))
+
+    @property
+    def identifiers(self) -> list[Key]:
+        """The columns that make a rule by themselves."""
+        rules = self.multiple_systems.rules if self.multiple_systems else []
+        return [rule[0] for rule in rules if rule == [Key(rule[0].column)]]
+
+    @property
+    def covariates(self) -> list[str]:
+        return self.multiple_systems.covariates if self.multiple_systems else []
+
+    @property
+    def linked_lists(self) -> list[str]:
+        assert self.multiple_systems is not None
+        return self.multiple_systems.lists or list(self.lists)
+
+    @property
+    def capture_method(self) -> Method:
+        """With covariates a formula may name them too, so the joint table parses it."""
+        settings = self.multiple_systems
+        assert settings is not None
+        if settings.covariates and settings.model not in CRITERIA:
+            settings = settings.model_copy(update={"model": "independent"})
+        return settings.method(self.linked_lists, self.seed, self.confidence)
 
     @property
     def threads(self) -> int:
@@ -160,12 +210,17 @@ class Config(Section):
     @property
     def columns(self) -> list[str]:
         """The shared names of the columns that every list must have."""
-        return list(dict.fromkeys([*self.strata, *self.fields]))
+        return list(
+            dict.fromkeys(
+                [*self.strata, *self.fields, *self.covariates, *(k.column for k in self.keys)]
+            )
+        )
 
     @property
     def collapses_duplicates(self) -> bool:
         """The two-class model takes the lists as they are, as its paper does."""
-        return self.linkage_free is None or self.linkage_free.model == "auto"
+        two_class = self.linkage_free is not None and self.linkage_free.model == "two-class"
+        return self.multiple_systems is not None or not two_class
 
     @property
     def compared_lists(self) -> list[str]:
@@ -177,20 +232,44 @@ class Config(Section):
     def _check(self) -> Self:
         if len(self.lists) < 2:
             raise InputError("At least two lists are needed: add a [lists.NAME] table for each.")
-        if self.linkage_free is None:
-            raise InputError("No method is chosen: add a [linkage_free] table, which may be empty.")
-        self._check_linkage_free(self.linkage_free)
+        if self.linkage_free is None and self.multiple_systems is None:
+            raise InputError(
+                "No method is chosen: add a [linkage_free] table, which may be empty, or "
+                "[multiple_systems] with link_on."
+            )
+        if self.linkage_free:
+            self._check_linkage_free(self.linkage_free)
+        if self.multiple_systems:
+            self._check_multiple_systems(self.multiple_systems)
         return self
+
+    def _check_names(self, table: str, names: Sequence[str]) -> None:
+        for name in names:
+            if name not in self.lists:
+                raise InputError(
+                    f"{table}.lists names no list '{name}'. {suggestion(name, self.lists)}"
+                )
+        if len(set(names)) < len(names):
+            raise InputError(f"{table}.lists names a list twice. Name each once.")
+
+    def _check_multiple_systems(self, settings: MultipleSystemsSettings) -> None:
+        self._check_names("multiple_systems", self.linked_lists)
+        method = self.capture_method
+        if not (self.keys and settings.covariates):
+            return
+        if method.estimator != "loglinear" or method.correction not in ("chapman", "none"):
+            raise InputError('covariates need estimator = "loglinear", with "chapman" or "none".')
+        names = [*self.strata, *self.linked_lists, *settings.covariates]
+        if len(set(names)) < len(names):
+            raise InputError(
+                "A covariate must not repeat, or have the name of a list or a stratum."
+            )
 
     def _check_linkage_free(self, settings: LinkageFreeSettings) -> None:
         if not self.fields:
             raise InputError('[linkage_free] needs [fields] to compare, such as surname = "name".')
-        for name in self.compared_lists:
-            if name not in self.lists:
-                raise InputError(
-                    f"linkage_free.lists names no list '{name}'. {suggestion(name, self.lists)}"
-                )
-        if len(self.compared_lists) != 2 or len(set(self.compared_lists)) != 2:
+        self._check_names("linkage_free", self.compared_lists)
+        if len(self.compared_lists) != 2:
             raise InputError(
                 "The linkage-free estimate compares two different lists: name them in "
                 '[linkage_free], as lists = ["first", "second"].'

@@ -51,3 +51,9 @@ def manifest(
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "seconds": engine.seconds,
     }
+
+
+def version_of(inputs: Mapping[str, Mapping[str, Any]]) -> str:
+    """A short name for the content of all the lists."""
+    digests = "".join(inputs[name]["sha256"] for name in sorted(inputs))
+    return "v" + hashlib.sha256(digests.encode()).hexdigest()[:10]

@@ -13,7 +13,7 @@ import tomli_w
 
 from estimation.errors import InputError
 from flows.config.schema import Config
-from flows.output.tables import estimates_csv
+from flows.output.tables import estimates_csv, frame_csv
 from flows.result import Result
 
 
@@ -51,6 +51,7 @@ class RunFolder:
             "config.toml": tomli_w.dumps(config.model_dump(exclude_none=True)),
             "manifest.json": json.dumps(manifest, indent=1) + "\n",
             "estimates.csv": estimates_csv(result),
+            **{f"{name}.csv": frame_csv(frame) for name, frame in result.tables.items()},
             "result.json": result.to_json() + "\n",
         }
         for name, text in files.items():

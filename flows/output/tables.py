@@ -4,6 +4,8 @@ import csv
 import io
 import re
 
+import pandas as pd
+
 from flows.result import Result
 
 _FIGURES = ("estimate", "observed", "se", "lower", "upper", "status")
@@ -26,6 +28,11 @@ def estimates_csv(result: Result) -> str:
             level = "stratum" if row.stratum else "total"
             writer.writerow([name, level, *key, *figures, " ".join(row.reasons)])
     return text.getvalue()
+
+
+def frame_csv(frame: pd.DataFrame) -> str:
+    safe = frame.map(lambda value: as_text(value) if isinstance(value, str) else value)
+    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
 
 
 def as_text(value: str) -> str:

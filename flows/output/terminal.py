@@ -47,6 +47,9 @@ def print_summary(result: Result, confidence: float, true_size: int | None = Non
             _print_rivals(console, rivals)
         if any(stratum.stratum for stratum in method.strata):
             _print_strata(console, method, confidence)
+    if len(result.estimates) > 1:
+        totals = {_TITLES[name]: method.total for name, method in result.estimates.items()}
+        console.print(_estimates_table("side by side", list(totals.items()), confidence))
     for notice in result.warnings:
         console.print(Text.assemble(("Warning: ", "yellow"), plain(notice.message)))
 
@@ -71,6 +74,8 @@ def _print_total(
         grid.add_row("On at least one list", _count(total.observed))
     if model := total.details.get("model", total.details.get("estimator")):
         grid.add_row("Model", plain(model))
+    for rule in total.details.get("linkage", {}).get("rules", ()):
+        grid.add_row("Links", plain(f"{rule['links']:,} on {', '.join(rule['link_on'])}"))
     if failed := total.details.get("failed_replicates"):
         grid.add_row("Failed replicates", f"{failed:,}")
     grid.add_row("Status", Text(total.status, f"bold {_COLOURS[total.status]}"))
@@ -95,24 +100,26 @@ def _print_strata(console: Console, method: Estimates, confidence: float) -> Non
     shown = list(method.strata)
     if len(shown) > _MOST_STRATA_SHOWN:
         shown.sort(key=lambda s: (-s.status.severity, -(s.estimate or 0)))
-    table = Table(box=box.SIMPLE_HEAD)
-    table.add_column(plain(", ".join(shown[0].stratum or {})), overflow="fold")
-    for heading in ("observed", "estimate", f"{100 * confidence:g}% interval"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    table.add_column("status", no_wrap=True)
-    for row in shown[:_MOST_STRATA_SHOWN]:
-        table.add_row(
-            plain(", ".join((row.stratum or {}).values())),
-            _count(row.observed),
-            _count(row.estimate),
-            _interval(row),
-            Text(row.status, _COLOURS[row.status]),
-        )
-    console.print(table)
+    rows = [(", ".join((row.stratum or {}).values()), row) for row in shown[:_MOST_STRATA_SHOWN]]
+    console.print(_estimates_table(", ".join(shown[0].stratum or {}), rows, confidence))
     if len(shown) > _MOST_STRATA_SHOWN:
         console.print(
             f"These are the {_MOST_STRATA_SHOWN} of {len(shown):,} strata that need most care."
         )
+
+
+def _estimates_table(title: str, rows: list[tuple[str, Estimate]], confidence: float) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(plain(title), overflow="fold")
+    for heading in ("observed", "estimate", f"{100 * confidence:g}% interval"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("status", no_wrap=True)
+    for label, row in rows:
+        status = Text(row.status, _COLOURS[row.status])
+        table.add_row(
+            plain(label), _count(row.observed), _count(row.estimate), _interval(row), status
+        )
+    return table
 
 
 def _count(value: float | None) -> str:

@@ -28,13 +28,13 @@ _NO_PAIRS = Finding(
 )
 
 
-def auto_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
-    assert config.linkage_free is not None
-    names = config.compared_lists
-    lists = [prepared.records[name] for name in names]
+def auto_route(
+    prepared: Prepared, names: Sequence[str], replicates: int, config: Config, engine: Engine
+) -> Estimates:
+    lists = [prepared.records(name) for name in names]
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
-        return _not_estimable(prepared, config, [_NO_PAIRS])
+        return _not_estimable(prepared, names, [_NO_PAIRS])
     comparer = Comparer(refined(prepared.scheme, lists), config, engine)
     strata, bands = len(records) - 1, size_bands(records[:-1])
 
@@ -43,17 +43,17 @@ def auto_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
     evidence = comparer.evidence("Compare between the lists", Pairing.between(first, second, bands))
     findings = field_findings(evidence.table.layout, evidence.table.patterns)
     if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
-        return _not_estimable(prepared, config, findings)
+        return _not_estimable(prepared, names, findings)
 
     model = MatchModel(evidence.table.layout)
     prior = model.vague_prior(np.vstack([comparer.scheme.own_patterns(r.codes) for r in lists]))
     fitter = Fitter(evidence, model, prior, within.found)
     matches = engine.stage("Fit the models", lambda: choose_model(fitter))
     if no_overlap := checks.overlap_findings(matches):
-        return _not_estimable(prepared, config, findings + no_overlap)
+        return _not_estimable(prepared, names, findings + no_overlap)
     lost = search_across_strata(comparer, within.lists, fitter, matches.fit)
 
-    exact = [prepared.rows[name].set_aside.get(EXACT_DUPLICATE, 0) for name in names]
+    exact = [prepared.lists[name].rows.set_aside.get(EXACT_DUPLICATE, 0) for name in names]
     near = within.duplicates.sum(axis=0)
     for side, name in enumerate(names):
         findings += checks.duplicate_findings(name, exact[side], near[side], records[:, side].sum())
@@ -62,7 +62,6 @@ def auto_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
         within.found.different_people, within.tables, evidence.table, others, records.sum()
     )
     fitted = Fitted(records, within.duplicates, matches, lost, grouped)
-    replicates = config.linkage_free.bootstrap
 
     def conclude() -> Estimates:
         keys = prepared.strata.standard_keys
@@ -77,8 +76,10 @@ def auto_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
     return prepared.labelled(total, estimates.strata)
 
 
-def _not_estimable(prepared: Prepared, config: Config, findings: Sequence[Finding]) -> Estimates:
+def _not_estimable(
+    prepared: Prepared, names: Sequence[str], findings: Sequence[Finding]
+) -> Estimates:
     total = Estimate().with_findings(findings)
-    sizes = np.column_stack([prepared.records[name].sizes for name in config.compared_lists])
+    sizes = np.column_stack([prepared.sizes(name) for name in names])
     strata = [total.with_details(records=records) for records in sizes[:-1].tolist()]
     return prepared.labelled(total.with_details(model="auto"), strata)

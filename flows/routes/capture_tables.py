@@ -46,7 +46,7 @@ def estimate_tables(
     estimates = [
         replace(e, stratum=strata.keys[s]) for s, e in zip(present, chain(*found), strict=True)
     ]
-    people = [round(table.observed) for _, table in keyed]
+    people = [table.observed for _, table in keyed]
     total = sum_strata(estimates, people, round(unplaced), method.confidence)
     if shared and shared.ranking.models:
         total = total.with_details(

@@ -20,7 +20,7 @@ from linkage.records import Records
 
 
 def two_class_route(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
-    left, right = (prepared.records[name] for name in config.compared_lists)
+    left, right = (prepared.records(name) for name in config.compared_lists)
     sizes = left.sizes + right.sizes
     ranges = batch_ranges(sizes[:-1], config.execution.batches)
     tables = engine.batches(

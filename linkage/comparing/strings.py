@@ -105,10 +105,10 @@ def _within_edits(
 
 
 def _same_sound(method: str, left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
-    yield at_level(pairs_sharing_label(_sounds(method, left), _sounds(method, right)), 1)
+    yield at_level(pairs_sharing_label(sounds(method, left), sounds(method, right)), 1)
 
 
-def _sounds(method: str, values: Values) -> list[str]:
+def sounds(method: str, values: Values) -> list[str]:
     """Phonetic codes are made for the letters A to Z; a value with none of them has no code."""
     import pandas as pd
     from recordlinkage.preprocessing import phonetic

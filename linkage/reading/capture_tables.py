@@ -116,5 +116,5 @@ class _Rows:
         return np.maximum(marks, 0)
 
     def refuse(self, bad: np.ndarray, problem: str, remedy: str) -> NoReturn:
-        row = self.stored.file_row(self.db, int(bad.argmax()))
+        row = self.stored.file_rows(self.db)[bad.argmax()]
         raise InputError(f"In {self.stored.source.label}, row {row:,} {problem}. {remedy}.")

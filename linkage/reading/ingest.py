@@ -7,8 +7,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 
+from estimation.arrays import Ints
 from estimation.errors import InputError
 from linkage.reading import delimited, typed
 from linkage.reading.source import Source, Table, find_columns, open_file
@@ -39,14 +41,15 @@ class StoredList:
     def column(self, shared: str) -> str:
         return f"c{self.columns.index(shared)}"
 
-    def file_row(self, db: duckdb.DuckDBPyConnection, used_row: int) -> int:
-        """Where a used row is in its file, counting the header."""
-        query = (
-            f"SELECT rowid FROM {self.table} WHERE set_aside IS NULL ORDER BY 1 LIMIT 1 OFFSET ?"
-        )
-        return int(
-            db.execute(query, [used_row]).fetchall()[0][0] + 1 + self.read_as.get("header_row", 0)
-        )
+    @property
+    def first_row(self) -> int:
+        """The number in the file of the first row below the header."""
+        return int(1 + self.read_as.get("header_row", 0))
+
+    def file_rows(self, db: duckdb.DuckDBPyConnection) -> Ints:
+        """Where each used row is in its file. The header counts, and empty lines do not."""
+        query = f"SELECT rowid AS row FROM {self.table} WHERE set_aside IS NULL ORDER BY 1"
+        return np.asarray(db.execute(query).fetchnumpy()["row"]) + self.first_row
 
 
 def ingest(

@@ -11,6 +11,12 @@ _MONTH_NUMBERS = {
     for number, name in enumerate(_MONTHS.split(), start=1)
     for length in (3, 4, len(name))
 }
+_MONTH = rf"([01]?\d|({'|'.join(name[:3] for name in _MONTHS.split())})[a-z]*)"
+_YEAR = r"(1\d|20)\d\d"
+WRITTEN_AS_A_DATE = (
+    rf"^\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
+    rf"|{_MONTH}[-/. ]\d\d?[-/., ]+{_YEAR})([ t]\d\d?:.*)?\s*$"
+)
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d.*)?"
 _GAP = r"[-/., ]+"
 _PARTS = {

@@ -43,7 +43,7 @@ def test_pattern_counts_are_equal(lists):
     sources = [config.lists[name].source(name, rows) for name, rows in lists.items()]
     with connect(None, 1) as db:
         prepared = prepare(db, store_lists(db, sources, config.columns), config)
-    table = count_patterns(prepared.scheme, *prepared.records.values())[0]
+    table = count_patterns(prepared.scheme, *map(prepared.records, lists))[0]
 
     frame = frame[sorted(fields)]
     theirs = (frame.max() - frame).fillna(-1).astype(int).value_counts().to_dict()

@@ -1,0 +1,166 @@
+"""The multiple-systems route: link the lists, and estimate from their capture tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from estimation.arrays import Ints
+from estimation.capture_table import CaptureTable, histories
+from estimation.result import Estimates, Finding, Status
+from flows.config.schema import Config
+from flows.orchestration.engine import Engine
+from flows.preparation import Prepared
+from flows.result import Notice
+from flows.routes.capture_tables import estimate_tables
+from flows.routes.covariates import estimate_with_covariates
+from flows.routes.missed_links import with_missed_links
+from linkage.linking.people import settled
+from linkage.linking.review import Rows, read_decisions, review_table
+from linkage.linking.rules import MOST_SHARING, Decisions, Linkage, link
+
+_PLACEHOLDER_RECORDS = 50
+
+
+@dataclass(frozen=True)
+class Linked:
+    estimates: Estimates
+    tables: Mapping[str, pd.DataFrame]
+    warnings: Sequence[Notice]
+
+
+def linked_route(
+    db: duckdb.DuckDBPyConnection, prepared: Prepared, config: Config, engine: Engine, version: str
+) -> Linked:
+    """Link first and stratify afterwards, so that each person is counted once."""
+    settings = config.multiple_systems
+    assert settings is not None
+    names = sorted(config.linked_lists)
+    lists = [prepared.lists[name] for name in names]
+    list_of = np.repeat(np.arange(len(lists)), [len(each.stratum) for each in lists])
+    rows = Rows(names, list_of, np.concatenate([each.file_row for each in lists]), version)
+
+    def link_records() -> tuple[Linkage, Decisions]:
+        decisions = (
+            read_decisions(db, Path(settings.decisions), rows)
+            if settings.decisions
+            else Decisions.none()
+        )
+        rules = [
+            np.column_stack([np.concatenate([each.keys[key] for each in lists]) for key in rule])
+            for rule in settings.rules
+        ]
+        return link(db, list_of, rules, decisions), decisions
+
+    linkage, decisions = engine.stage("Link the records", link_records)
+    count = len(prepared.strata.keys)
+    placed = np.concatenate([each.stratum for each in lists])
+    stratum, disagreeing = settled(linkage, np.where(placed == count, -1, placed))
+    history = linkage.history
+    cells = np.bincount(
+        stratum % (count + 1) << len(names) | history, minlength=count + 1 << len(names)
+    )
+    by_stratum = cells.reshape(count + 1, -1).astype(float)
+    tables = [CaptureTable(tuple(names), counts) for counts in by_stratum[:-1]]
+
+    method = config.capture_method
+    if settings.covariates:
+        values = [
+            np.concatenate([each.covariates[name] for each in lists])
+            for name in settings.covariates
+        ]
+        people = np.column_stack([stratum, history, *(settled(linkage, v)[0] for v in values)])
+        estimates = estimate_with_covariates(people, prepared, config, engine)
+    else:
+        estimates = estimate_tables(
+            prepared.strata,
+            tables,
+            by_stratum[-1].sum(),
+            method,
+            settings.share_model,
+            config.execution,
+            engine,
+        )
+
+    review = review_table(linkage, rows)
+    account = _account(linkage, settings.link_on) | {
+        "people": len(history),
+        "reviewed": {"link": len(decisions.link), "do_not_link": len(decisions.do_not_link)},
+        "pairs_to_review": len(review),
+        "people_in_several_strata": disagreeing,
+    }
+    total = estimates.total.with_details(linkage=account).with_findings(
+        _unsettled_findings(linkage)
+    )
+    if config.fields:
+        total = with_missed_links(total, _links_by_pair(history, names), prepared, config, engine)
+    exported = {"capture_tables": _as_frame(by_stratum, prepared, names, config), "review": review}
+    return Linked(replace(estimates, total=total), exported, _notices(linkage, settings.link_on))
+
+
+def _links_by_pair(history: Ints, names: Sequence[str]) -> dict[tuple[str, str], int]:
+    on, people = histories(len(names)), np.bincount(history, minlength=2 ** len(names))
+    return {
+        (names[a], names[b]): int(people[on[:, a] & on[:, b]].sum())
+        for a, b in combinations(range(len(names)), 2)
+    }
+
+
+def _account(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> dict[str, Any]:
+    return {
+        "rules": [
+            {
+                "link_on": rule,
+                "links": outcome.links,
+                "ambiguous_records": len(np.unique(outcome.ambiguous)),
+                "conflicting_records": len(np.unique(outcome.conflicting)),
+                "records_on_common_keys": outcome.on_common_keys,
+            }
+            for rule, outcome in zip(link_on, linkage.rules, strict=True)
+        ]
+    }
+
+
+def _unsettled_findings(linkage: Linkage) -> list[Finding]:
+    """Records that could not be linked for want of a usable key count as people on one list."""
+    pairs = np.vstack([p for rule in linkage.rules for p in (rule.ambiguous, rule.conflicting)])
+    doubtful = linkage.unusable.copy()
+    doubtful[linkage.unsettled(pairs).ravel()] = True
+    share = float(doubtful.mean())
+    if share <= 0.005:
+        return []
+    reason = (
+        f"{doubtful.sum():,} records ({share:.1%}) could not be linked, as their keys are missing, "
+        "shared or in conflict. Each missed link raises the estimate: add a rule, or review them."
+    )
+    return [Finding(Status.UNRELIABLE if share > 0.05 else Status.CAUTION, reason)]
+
+
+def _notices(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> list[Notice]:
+    return [
+        Notice(
+            "placeholder_key",
+            f"{outcome.commonest_key:,} records of one list share a key of {', '.join(rule)}. It "
+            f"may be a placeholder: keys that over {MOST_SHARING} records share link nothing.",
+        )
+        for rule, outcome in zip(link_on, linkage.rules, strict=True)
+        if outcome.commonest_key >= _PLACEHOLDER_RECORDS
+    ]
+
+
+def _as_frame(
+    cells: np.ndarray, prepared: Prepared, names: Sequence[str], config: Config
+) -> pd.DataFrame:
+    """The capture tables as `darkfigure table` reads them."""
+    stratum, history = np.nonzero(cells)
+    keys = pd.DataFrame(
+        [*prepared.strata.keys, dict.fromkeys(config.strata, "")], columns=config.strata
+    )
+    on = pd.DataFrame(histories(len(names))[history].astype(int), columns=list(names))
+    frame = pd.concat([keys.iloc[stratum].reset_index(drop=True), on[config.linked_lists]], axis=1)
+    return pd.concat([frame, pd.Series(cells[stratum, history].astype(int), name="count")], axis=1)

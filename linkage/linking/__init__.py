@@ -1,0 +1,1 @@
+"""Deterministic linkage: records into people, and people into capture tables."""
