@@ -1,6 +1,7 @@
 """The `darkfigure` command. Each command imports what it needs, so that --help is instant."""
 
 import io
+import json
 import shlex
 import sys
 from pathlib import Path
@@ -77,6 +78,23 @@ def example(folder: Path) -> None:
 
 @main.command()
 @click.argument("config", type=_PATH)
+@_json
+@_set
+def check(config: Path, as_json: bool, overrides: tuple[str, ...]) -> None:
+    """Read and profile the lists that CONFIG names, and estimate nothing."""
+    from flows.checking import check_config
+    from flows.config.loading import load_config
+    from flows.output.profile import print_profile
+
+    profile = check_config(load_config(config, overrides))
+    if as_json:
+        click.echo(json.dumps(profile, indent=1))
+    else:
+        print_profile(profile)
+
+
+@main.command()
+@click.argument("config", type=_PATH)
 @_out
 @click.option("--direct", is_flag=True, help="Run without Prefect; the estimates are the same.")
 @_json
@@ -120,6 +138,7 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
 @click.option("--encoding", help="The file's code page, if it is not Unicode.")
 @click.option("--delimiter", help="The file's delimiter, if it is unusual.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The counts' decimal mark.")
+@click.option("--sheet", help="The sheet of a workbook.")
 @_json
 def table(file: Path, as_json: bool, **options: Any) -> None:
     """Estimate the population from a capture table.

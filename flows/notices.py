@@ -1,6 +1,10 @@
 """Warnings about the columns that were read. They give counts, and never a value."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
 
 from flows.result import Notice
 from linkage.coding import CodedColumn
@@ -8,23 +12,93 @@ from linkage.comparing.comparator import Kind
 from linkage.reading.ingest import StoredList
 from linkage.strata import Strata
 
+_NOTES = {
+    "unreadable_values": "could not be read, and count as missing.",
+    "placeholder_values": (
+        "are placeholders, such as a word for not known or a default date, and count as missing."
+    ),
+    "missing_marker": (
+        "are a program's word for a gap, and count as missing. Set missing to decide."
+    ),
+    "possible_missing_marker": (
+        "could be a program's word for a gap, and were kept. If so, set missing."
+    ),
+    "leading_zeros": (
+        "differ from another only in leading zeros, and were kept apart. If they are one code, use"
+        " recode."
+    ),
+}
+_ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
+
 
 def column_notices(
-    lists: Sequence[StoredList], columns: Mapping[tuple[str, Kind], CodedColumn], strata: Strata
+    lists: Sequence[StoredList],
+    columns: Mapping[tuple[str, Kind], CodedColumn],
+    strata: Strata,
+    stratum_variables: Sequence[str],
 ) -> list[Notice]:
-    notices = []
-    for (name, _), column in columns.items():
-        for stored, count in zip(lists, column.unreadable, strict=True):
-            if count:
-                message = (
-                    f"In list '{stored.source.name}', {count:,} values of '{name}' could not be "
-                    "read, and count as missing."
-                )
-                notices.append(Notice("unreadable_values", message))
-    for stored, stratum in zip(lists, strata.of_record, strict=True):
+    names = [stored.source.name for stored in lists]
+    notices = [
+        Notice(
+            "encoding_inferred",
+            f"List '{s.source.name}' is not UTF-8, and was read as {s.read_as['encoding']}. "
+            "Set its encoding to confirm or correct that.",
+        )
+        for s in lists
+        if s.read_as.get("inferred")
+    ]
+    for (name, kind), column in columns.items():
+        for list_name, values in zip(names, column.by_list, strict=True):
+            notices += [
+                Notice(code, f"In list '{list_name}', {count:,} values of '{name}' {_NOTES[code]}")
+                for code, count in values.notes.items()
+            ]
+        if kind not in ("number", "place"):
+            notices += _suspect_values(names, name, column, name in stratum_variables)
+    for list_name, stratum in zip(names, strata.of_record, strict=True):
         if unplaced := int((stratum == len(strata.keys)).sum()):
-            message = (
-                f"In list '{stored.source.name}', {unplaced:,} records lack a stratum variable."
-            )
+            message = f"In list '{list_name}', {unplaced:,} records lack a stratum variable."
             notices.append(Notice("no_stratum", message))
-    return notices
+    return list(dict.fromkeys(notices))
+
+
+def _suspect_values(
+    lists: Sequence[str], name: str, column: CodedColumn, stratifies: bool
+) -> Iterator[Notice]:
+    counts = [
+        np.bincount(codes[codes >= 0], minlength=len(column.values)) for codes in column.codes
+    ]
+    for list_name, count in zip(lists, counts, strict=True):
+        if not count.any():
+            yield Notice("empty_column", f"In list '{list_name}', '{name}' has no values.")
+            continue
+        commonest = np.argsort(count)[-10:]
+        if (
+            not stratifies
+            and (count > 0).sum() > 100
+            and count.max() >= 20 + 15 * count[commonest[0]]
+        ):
+            yield Notice(
+                "possible_placeholder",
+                f"In list '{list_name}', {count.max():,} records have one value of '{name}', far"
+                " more than any other. If it is a placeholder, add it to missing.",
+            )
+        if any(count[code] and _ROUNDED.fullmatch(column.values[code]) for code in commonest):
+            yield Notice(
+                "rounded_codes",
+                f"In list '{list_name}', a spreadsheet has rounded long codes of '{name}' to "
+                "scientific notation. Export them again as text.",
+            )
+    for (first, a), (second, b) in combinations(zip(lists, counts, strict=True), 2):
+        if not (a.any() and b.any()):
+            continue
+        shared = max(a[b > 0].sum() / a.sum(), b[a > 0].sum() / b.sum())
+        # Categories should all recur in the other list, but names and numbers need not.
+        categories = min(a.sum() / (a > 0).sum(), b.sum() / (b > 0).sum()) >= 15
+        if shared < (0.8 if categories else 0.02):
+            yield Notice(
+                "coded_differently",
+                f"'{name}' seems to be coded differently in '{first}' and '{second}': at most"
+                f" {shared:.0%} of either's values occur in the other. Map one to the other with"
+                " recode.",
+            )

@@ -47,6 +47,7 @@ def run_pipeline(
 def _linkage_free(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
     assert config.linkage_free is not None
     replicates = config.linkage_free.bootstrap
+    prepared.pairs(config.compared_lists)
     if config.linkage_free.model == "auto":
         found = auto_route(prepared, config.compared_lists, replicates, config, engine)
     else:

@@ -7,6 +7,7 @@ import duckdb
 import numpy as np
 
 from estimation.arrays import Flags, Ints
+from estimation.errors import InputError
 from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
 from flows.notices import column_notices
@@ -21,6 +22,7 @@ from linkage.reading.ingest import StoredList
 from linkage.records import Records
 from linkage.strata import Strata, form_strata
 
+MOST_PAIRS = 10**14
 EXACT_DUPLICATE = "exact duplicate"
 SAME_IDENTIFIER = "duplicate by identifier"
 
@@ -55,6 +57,16 @@ class Prepared:
     def sizes(self, name: str) -> Ints:
         return np.bincount(self.lists[name].stratum, minlength=len(self.strata.keys) + 1)
 
+    def pairs(self, names: Sequence[str]) -> int:
+        """The pairs within strata that the linkage-free route counts between two lists."""
+        first, second = (self.sizes(name)[:-1] for name in names)
+        if (pairs := int((first * second).sum())) > MOST_PAIRS:
+            raise InputError(
+                f"The strata hold {pairs:,} pairs, and the limit is {MOST_PAIRS:,}. "
+                "Add a stratum variable, such as a region or a year of birth."
+            )
+        return pairs
+
     def labelled(self, total: Estimate, strata: Iterable[Estimate]) -> Estimates:
         """Give each stratum its key as the lists spell it, and drop those of other lists only."""
         keyed = (replace(s, stratum=key) for s, key in zip(strata, self.strata.keys, strict=True))
@@ -83,7 +95,10 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
         key: column(key.column, key.kind or ("text" if key.length else kind_of(key.column)))
         for key in config.keys
     }
-    key_codes = {key: key.codes(c.values) for key, c in key_columns.items()}
+    key_codes = {
+        key: key.codes(c.padded_values if key.length else c.values)
+        for key, c in key_columns.items()
+    }
     covariates = {name: column(name, "text") for name in config.covariates}
     everything = [coded[name] for name in sorted(coded)]
     identifiers = [
@@ -114,7 +129,7 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
         for (name, _), c in coded.items()
     }
     categories = {name: c.usual_spellings() for name, c in covariates.items()}
-    warnings = column_notices(lists, coded, strata)
+    warnings = column_notices(lists, coded, strata, config.strata)
     return Prepared(
         scheme, replace(strata, of_record=()), prepared, categories, completeness, warnings
     )

@@ -1,19 +1,17 @@
 """The estimate from a ready-made capture table."""
 
 from collections.abc import Sequence
-from os import PathLike
-from pathlib import Path
+from os import PathLike, fspath
 from typing import Any
 
 import pandas as pd
 
 from flows.config.loading import parse_section
-from flows.config.schema import TableSettings
+from flows.config.schema import ListSettings, TableSettings
 from flows.orchestration.engine import Engine
 from flows.result import Result, RowCounts
 from flows.routes.capture_tables import estimate_tables
 from linkage.reading.capture_tables import read_capture_tables
-from linkage.reading.source import Source
 from linkage.store import connect
 
 
@@ -26,10 +24,15 @@ def estimate_table(
     is one person. `settings` are the keys of `[multiple_systems]`, with `seed` and `confidence`.
     """
     options = parse_section(TableSettings, {"by": by, **settings})
-    data = table if isinstance(table, pd.DataFrame) else Path(table)
-    reading = options.model_dump(include={"encoding", "delimiter", "decimal"})
+    reading = ListSettings(
+        **options.model_dump(include={"encoding", "delimiter", "decimal", "sheet"})
+    )
+    if isinstance(table, pd.DataFrame):
+        source = reading.source("", table)
+    else:
+        source = reading.model_copy(update={"path": fspath(table)}).source("")
     with connect(None, 1) as db:
-        read = read_capture_tables(db, Source("", data, **reading), options.by, options.lists or ())
+        read = read_capture_tables(db, source, options.by, options.lists or ())
     method = options.method(read.lists, options.seed, options.confidence)
     estimates = estimate_tables(
         read.strata,

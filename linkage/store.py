@@ -1,12 +1,14 @@
 """The DuckDB database of one run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
 
 from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import Source
+from linkage.standardising.text import standard_name
 
 
 def connect(path: Path | None, threads: int) -> duckdb.DuckDBPyConnection:
@@ -28,12 +30,53 @@ def store_lists(
     sources: Sequence[Source],
     columns: Sequence[str],
     scratch: Path | None = None,
+    done: Mapping[str, StoredList] | None = None,
 ) -> list[StoredList]:
-    """Ingest each source. Users' names never become SQL: the table `contents` gives them."""
-    stored = [ingest(db, source, f"list_{i}", columns, scratch) for i, source in enumerate(sources)]
-    db.execute("CREATE TABLE contents (list TEXT, name TEXT, in_table TEXT, in_column TEXT)")
+    """Ingest each source that is not `done` already.
+
+    A list in an undeclared code page waits for the others, whose words tell which page it is.
+    """
+    stored = dict(done or {})
+
+    def postpone() -> set[str]:
+        raise _Postponed
+
+    for known_words in (postpone, lambda: _words(db, stored.values())):
+        for i, source in enumerate(sources):
+            if source.name not in stored:
+                with suppress(_Postponed):
+                    stored[source.name] = ingest(
+                        db, source, table_name(i), columns, scratch, known_words
+                    )
+    lists = [stored[source.name] for source in sources]
+    # Users' names never become SQL, so this table gives them.
+    db.execute(
+        "CREATE OR REPLACE TABLE contents (list TEXT, name TEXT, in_table TEXT, in_column TEXT)"
+    )
     db.executemany(
         "INSERT INTO contents VALUES (?, ?, ?, ?)",
-        [(s.source.name, name, s.table, s.column(name)) for s in stored for name in s.columns],
+        [(s.source.name, name, s.table, s.column(name)) for s in lists for name in s.columns],
     )
-    return stored
+    return lists
+
+
+def table_name(position: int) -> str:
+    return f"list_{position}"
+
+
+class _Postponed(Exception):
+    pass
+
+
+def _words(db: duckdb.DuckDBPyConnection, lists: Iterable[StoredList]) -> set[str]:
+    words: set[str] = set()
+    for stored in lists:
+        for column in map(stored.column, stored.columns):
+            query = (
+                f"SELECT DISTINCT {column} FROM {stored.table} WHERE regexp_matches({column},"
+                " '\\pL')"
+            )
+            words.update(
+                *(standard_name(value).split() for (value,) in db.execute(query).fetchall())
+            )
+    return words

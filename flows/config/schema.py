@@ -1,13 +1,15 @@
 """The keys of a config. Unknown keys are refused."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from estimation.capture_table import MOST_LISTS
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.linkage_free.two_class import Known
@@ -18,6 +20,7 @@ from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
 from linkage.linking.keys import Key
 from linkage.reading.source import Source
+from linkage.standardising.columns import Conventions
 from linkage.standardising.dates import date_pattern
 
 MOST_REPLICATES = 100_000
@@ -27,10 +30,11 @@ MOST_FIELDS = 30
 def _as_texts(value: Any) -> Any:
     """One value stands for a list of one, and a number or truth value for its text."""
     values = value if isinstance(value, list | tuple) else [value]
-    return [str(v).lower() if isinstance(v, int | float) else v for v in values]
+    return [str(v).lower() if isinstance(v, int | float | date) else v for v in values]
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
+Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
 Whole = Annotated[int, Field(strict=True)]
 Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
@@ -48,7 +52,12 @@ class ListSettings(Section):
     encoding: str | None = None
     delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = None
+    sheet: str | Whole | None = None
+    table: str | None = None
+    bad_rows: Literal["refuse", "set aside"] = "refuse"
     date_format: str | None = None
+    first_year: Annotated[Whole, Field(ge=100, le=9000)] | None = None
+    recode: dict[str, dict[str, Text]] = {}
     missing: Texts = []
     where: dict[str, Texts] = {}
 
@@ -59,10 +68,14 @@ class ListSettings(Section):
         return self
 
     def source(self, name: str, frame: pd.DataFrame | None = None) -> Source:
-        if frame is None and not self.path:
+        if frame is None and (not self.path or "\0" in self.path):
             raise InputError(f"[lists.{name}] needs a path to its file.")
         data = Path(self.path or "") if frame is None else frame
-        return Source(name, data, **self.model_dump(exclude={"path"}))
+        values = {f.name for f in fields(Conventions)}
+        conventions = Conventions(**self.model_dump(include=values))
+        return Source(
+            name, data, conventions=conventions, **self.model_dump(exclude={"path", *values})
+        )
 
 
 class FieldSettings(Section):
@@ -160,6 +173,7 @@ class TableSettings(CaptureSettings):
     encoding: str | None = None
     delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = None
+    sheet: str | Whole | None = None
     execution: ExecutionSettings = ExecutionSettings()
 
 
@@ -237,6 +251,16 @@ class Config(Section):
                 "No method is chosen: add a [linkage_free] table, which may be empty, or "
                 "[multiple_systems] with link_on."
             )
+        if len(self.lists) > MOST_LISTS or not all(map(str.strip, [*self.lists, *self.columns])):
+            raise InputError(
+                f"A config holds at most {MOST_LISTS} lists, and no name may be empty."
+            )
+        for name, settings in self.lists.items():
+            for column in settings.recode.keys() - self.columns:
+                raise InputError(
+                    f"lists.{name}.recode names '{column}', which is not used."
+                    f" {suggestion(column, self.columns)}"
+                )
         if self.linkage_free:
             self._check_linkage_free(self.linkage_free)
         if self.multiple_systems:

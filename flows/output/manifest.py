@@ -27,12 +27,23 @@ _PACKAGES = [
 
 
 def describe_inputs(sources: Sequence[Source]) -> dict[str, dict[str, Any]]:
+    """The size and SHA-256 of each list. For several parts it is the hash of their hashes."""
     inputs = {}
     for source in sources:
-        assert isinstance(source.data, Path)
-        with open_file(source, source.data) as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-            inputs[source.name] = {"path": str(source.data), "bytes": file.tell(), "sha256": digest}
+        digests, size = [], 0
+        for path in source.files():
+            with open_file(source, path) as file:
+                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+                size += file.tell()
+            # A database keeps its latest changes in a file beside it.
+            for log in filter(Path.is_file, (Path(f"{path}{end}") for end in ("-wal", ".wal"))):
+                digests += [hashlib.sha256(log.read_bytes()).hexdigest()] * (log.stat().st_size > 0)
+        whole = (
+            digests[0]
+            if len(digests) == 1
+            else hashlib.sha256("".join(digests).encode()).hexdigest()
+        )
+        inputs[source.name] = {"path": str(source.data), "bytes": size, "sha256": whole}
     return inputs
 
 

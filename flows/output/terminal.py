@@ -34,6 +34,10 @@ def plain(text: str, style: str = "") -> Text:
     return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], text), style)
 
 
+def warning(message: str) -> Text:
+    return Text.assemble(("Warning: ", "yellow"), plain(message))
+
+
 def print_summary(result: Result, confidence: float, true_size: int | None = None) -> None:
     console = Console(highlight=False)
     console.print()
@@ -51,7 +55,7 @@ def print_summary(result: Result, confidence: float, true_size: int | None = Non
         totals = {_TITLES[name]: method.total for name, method in result.estimates.items()}
         console.print(_estimates_table("side by side", list(totals.items()), confidence))
     for notice in result.warnings:
-        console.print(Text.assemble(("Warning: ", "yellow"), plain(notice.message)))
+        console.print(warning(notice.message))
 
 
 def _print_total(

@@ -9,7 +9,7 @@ import numpy as np
 from estimation.arrays import Ints
 
 Values = Sequence[str]
-Kind = Literal["text", "name", "date", "number", "place"]
+Kind = Literal["text", "name", "date", "number", "place", "verbatim"]
 
 
 class NearPairs(NamedTuple):

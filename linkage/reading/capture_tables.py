@@ -41,8 +41,10 @@ def read_capture_tables(
     """Every column but `by` and the count is a list, unless `lists` names them."""
     stored = ingest(db, source, "capture_table", None)
     header = stored.columns
-    by = [header[i] for i in find_columns(source, header, by)]
-    lists = [header[i] for i in find_columns(source, header, lists)]
+    by, lists = (
+        [header[i] for i in find_columns(source, header, names) if i is not None]
+        for names in (by, lists)
+    )
     counted = [n for n in header if standard_text(n) in _COUNT_NAMES and n not in (*by, *lists)]
     # Beside a column called count, one called N is a list.
     count = min(counted, key=lambda name: _COUNT_NAMES.index(standard_text(name)), default=None)
@@ -52,7 +54,10 @@ def read_capture_tables(
             f"In {source.label} there are {len(lists):,} list columns, and there must be "
             f"from 2 to {MOST_LISTS} different ones. Name them with --lists, or merge the smallest."
         )
-    columns = {name: code_column(db, [stored], name, "text") for name in (*lists, *by)}
+    columns = {
+        name: code_column(db, [stored], name, "text" if name in by else "verbatim")
+        for name in (*lists, *by)
+    }
     rows = _Rows(db, stored)
     counts = rows.counts(count) if count else np.ones(stored.rows_used)
     used = np.ones(len(counts), dtype=bool)
@@ -91,9 +96,9 @@ class _Rows:
     stored: StoredList
 
     def counts(self, name: str) -> Floats:
-        column = code_column(self.db, [self.stored], name, "text")
+        column = code_column(self.db, [self.stored], name, "verbatim")
         try:
-            numbers = column_numbers(_texts(column), self.stored.source.decimal)
+            numbers = column_numbers(_texts(column), self.stored.source.conventions.decimal)
         except InputError as error:
             raise InputError(f"In {self.stored.source.label}, column '{name}': {error}") from None
         counts = np.array(numbers, dtype=float)[column.codes[0]]

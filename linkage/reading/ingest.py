@@ -1,7 +1,8 @@
 """Load the wanted columns of one list into DuckDB, and account for every row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,11 +13,14 @@ import pandas as pd
 
 from estimation.arrays import Ints
 from estimation.errors import InputError
-from linkage.reading import delimited, typed
-from linkage.reading.source import Source, Table, find_columns, open_file
-from linkage.standardising.text import standard_text
+from linkage.reading import formats, typed
+from linkage.reading.encodings import KnownWords
+from linkage.reading.source import Source, Table, damaged, find_columns
+from linkage.standardising.text import standard_code
 
 BLANK_ROW = "blank row"
+REPEATED_HEADER = "repeated header"
+LONGEST_VALUE = 10_000
 FILTERED = "excluded by where"
 
 
@@ -58,10 +62,27 @@ def ingest(
     table: str,
     wanted: Sequence[str] | None,
     scratch: Path | None = None,
+    known_words: KnownWords = frozenset,
 ) -> StoredList:
-    """Create `table` from `source`. A file that needs mending passes through `scratch`."""
-    chosen = None if wanted is None else list(dict.fromkeys([*wanted, *source.where]))
-    columns, read_as = _load(db, source, table, chosen, scratch)
+    """Create `table` from the `wanted` columns of `source`, or from all of them.
+
+    A file that needs mending or unpacking passes through a private folder in `scratch`.
+    """
+    columns = [] if wanted is None else list(dict.fromkeys([*wanted, *source.where]))
+    db.execute(f"DROP TABLE IF EXISTS {table}")
+    if isinstance(source.data, pd.DataFrame):
+        read = typed.frame_table(db, source, source.data, "DataFrame")
+        columns = _append(db, source, read, table, columns)
+    for path in (files := source.files()):
+        part = replace(source, data=path)
+        with TemporaryDirectory(dir=scratch) as folder:
+            for read in formats.tables(db, part, path, columns, Path(folder), known_words):
+                with suppress(duckdb.InvalidInputException, duckdb.ConversionException):
+                    columns = _append(db, part, read, table, columns)
+                    break
+            else:
+                raise damaged(part, read.read_as["format"])
+            db.execute("DETACH DATABASE IF EXISTS given")
     for shared, allowed in source.where.items():
         _keep_only(db, table, f"c{columns.index(shared)}", allowed)
     tally = dict(db.execute(f"SELECT set_aside, count(*) FROM {table} GROUP BY 1").fetchall())
@@ -69,63 +90,56 @@ def ingest(
     if not tally.pop(None, 0):
         remedy = "Check its where setting." if FILTERED in tally else "Export it again."
         raise InputError(f"There are no records to use in {source.label}. {remedy}")
-    return StoredList(source, table, columns, rows_read, dict(sorted(tally.items())), read_as)
+    read_as = {**read.read_as, **({"parts": len(files)} if len(files) > 1 else {})}
+    stored = StoredList(source, table, columns, rows_read, dict(sorted(tally.items())), read_as)
+    _refuse_long_values(db, stored)
+    return stored
 
 
-def _load(
-    db: duckdb.DuckDBPyConnection,
-    source: Source,
-    name: str,
-    wanted: Sequence[str] | None,
-    scratch: Path | None,
-) -> tuple[Sequence[str], Mapping[str, Any]]:
-    def create(table: Table) -> tuple[Sequence[str], Mapping[str, Any]]:
-        columns = wanted or [name.strip() for name in table.header if name.strip()]
-        positions = find_columns(source, table.header, columns)
-        kept = ", ".join(f"source.c{position} AS c{i}" for i, position in enumerate(positions))
-        empty = " AND ".join(
-            f"coalesce(trim(source.c{i}), '') = ''" for i in range(len(table.header))
-        )
-        db.execute(
-            f"CREATE TABLE {name} AS SELECT {kept}, CASE WHEN {empty} THEN '{BLANK_ROW}' END "
-            f"AS set_aside FROM ({table.query}) AS source",
-            table.parameters,
-        )
-        return columns, table.read_as
+def _append(
+    db: duckdb.DuckDBPyConnection, source: Source, read: Table, table: str, wanted: list[str]
+) -> list[str]:
+    """Add the rows of `read` to `table`, and return the names of its columns."""
+    positions = find_columns(source, read.header, wanted)
+    columns = wanted or [name.strip() for name in read.header if name.strip()]
+    positions = positions or find_columns(source, read.header, columns)
+    kept = ", ".join("NULL" if at is None else f"source.c{at}" for at in positions)
+    cells = [f"source.c{i}" for i in range(len(read.header))]
+    blank = " AND ".join(f"coalesce(trim({cell}), '') = ''" for cell in cells)
+    # Files that were joined end to end keep their header rows.
+    heading = " AND ".join(f"{cell} = ?" for cell in cells[:4]) if len(cells) > 1 else "false"
+    reason = f"CASE WHEN {heading} THEN '{REPEATED_HEADER}' WHEN {blank} THEN '{BLANK_ROW}' END"
+    types = ", ".join(f"c{i} TEXT" for i in range(len(columns)))
+    db.execute(f"CREATE TABLE IF NOT EXISTS {table} ({types}, set_aside TEXT)")
+    db.execute(
+        f"INSERT INTO {table} SELECT {kept}, coalesce({'reason' if read.has_reasons else 'NULL'}, "
+        f"{reason}) FROM ({read.query}) AS source",
+        [*read.header[: heading.count("?")], *read.parameters],
+    )
+    return columns
 
-    if isinstance(source.data, pd.DataFrame):
-        find_columns(source, [str(column) for column in source.data.columns], wanted or ())
-        return create(typed.frame_table(db, source.data))
-    path = source.data
-    with open_file(source, path) as file:
-        signature = file.read(4)
-    if signature == b"PAR1":
-        try:
-            return create(typed.parquet_table(db, path))
-        except duckdb.InvalidInputException:
+
+def _refuse_long_values(db: duckdb.DuckDBPyConnection, stored: StoredList) -> None:
+    too_long = (
+        f"min(rowid) FILTER (strlen(c{i}) > {LONGEST_VALUE})" for i in range(len(stored.columns))
+    )
+    rows = db.execute(f"SELECT {', '.join(too_long)} FROM {stored.table}").fetchall()[0]
+    for name, row in zip(stored.columns, rows, strict=True):
+        if row is not None:
             raise InputError(
-                f"The Parquet file of {source.label} is damaged or cut short. Export it again."
-            ) from None
-    dialect = delimited.sniff(source, path, wanted or ())
-    find_columns(source, dialect.header, wanted or ())
-    if dialect.plain:
-        try:
-            return create(delimited.as_table(path, dialect))
-        except duckdb.InvalidInputException:
-            pass
-    with TemporaryDirectory(dir=scratch) as folder:
-        mended = Path(folder) / "list.csv"
-        delimited.rewrite(source, path, dialect, mended)
-        return create(delimited.as_table(mended, dialect, rewritten=True))
+                f"In {stored.source.label}, row {row + stored.first_row:,} has over"
+                f" {LONGEST_VALUE:,} bytes in '{name}'. Look for a stray quotation mark, or shorten"
+                " the value."
+            )
 
 
 def _keep_only(
     db: duckdb.DuckDBPyConnection, table: str, column: str, allowed: Sequence[str]
 ) -> None:
-    standard = set(map(standard_text, allowed))
+    standard = set(map(standard_code, allowed))
     values = db.execute(f"SELECT DISTINCT coalesce({column}, '') FROM {table}").fetchall()
     db.execute(
         f"UPDATE {table} SET set_aside = '{FILTERED}' WHERE set_aside IS NULL "
         f"AND coalesce({column}, '') NOT IN (SELECT unnest(?::VARCHAR[]))",
-        [[value for (value,) in values if standard_text(value) in standard]],
+        [[value for (value,) in values if standard_code(value) in standard]],
     )

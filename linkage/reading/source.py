@@ -1,6 +1,8 @@
 """Where a list comes from, and what a reader makes of it."""
 
-from collections.abc import Mapping, Sequence
+import glob
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from io import BufferedReader
 from pathlib import Path
@@ -9,7 +11,11 @@ from typing import Any
 import pandas as pd
 
 from estimation.errors import InputError, suggestion
+from linkage.standardising.columns import Conventions
 from linkage.standardising.text import standard_text
+
+MOST_COLUMNS = 5000
+HEADER_WITHIN_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -21,10 +27,11 @@ class Source:
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     delimiter: str | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    missing: Sequence[str] = ()
+    sheet: str | int | None = None
+    table: str | None = None
+    bad_rows: str = "refuse"
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    conventions: Conventions = field(default_factory=Conventions)
 
     @property
     def label(self) -> str:
@@ -33,41 +40,82 @@ class Source:
         return what + (f" ({self.data})" if isinstance(self.data, Path) else "")
 
     def own_name(self, shared: str) -> str:
+        """The list's name for a column, or "" if it has no such column."""
         return self.columns.get(shared, shared)
+
+    def files(self) -> list[Path]:
+        """The file, or the parts that its wildcards match."""
+        if not isinstance(self.data, Path):
+            return []
+        parts = [] if self.data.exists() else sorted(glob.glob(str(self.data), recursive=True))
+        return [Path(part) for part in parts if Path(part).is_file()] or [self.data]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A query for the rows, with `header[i]` as the column `c{i}`, and how it was read."""
+    """A query for the rows, with `header[i]` as the column `c{i}`, and how it was read.
+
+    With `has_reasons`, a further column `reason` says why a row is set aside.
+    """
 
     header: Sequence[str]
     query: str
     parameters: Sequence[Any] = ()
     read_as: Mapping[str, Any] = field(default_factory=dict)
+    has_reasons: bool = False
 
 
-def find_columns(source: Source, header: Sequence[str], wanted: Sequence[str]) -> list[int]:
+def header_among(
+    source: Source, rows: Iterable[Sequence[str]], wanted: Sequence[str]
+) -> tuple[int, int]:
+    """Which of the first `rows` is the header, and how well it fits: (fit, position).
+
+    It is the first that holds the most wanted names. With none wanted, it is the first that is
+    nearly as full as any, since the heading of a column of row names is often blank.
+    """
+    names = {standard_text(source.own_name(shared)) for shared in wanted} - {""}
+    filled = [[cell for cell in row[: MOST_COLUMNS + 1] if cell.strip()] for row in rows]
+    if not any(filled):
+        raise InputError(f"The file of {source.label} is empty. Export it again.")
+    fits = [
+        len(names.intersection(map(standard_text, row))) if names else len(row) for row in filled
+    ]
+    least = max(fits) if names else min(max(max(fits) - 1, 2), max(fits))
+    return max(fits), next(n for n, row in enumerate(filled) if row and fits[n] >= least)
+
+
+def find_columns(source: Source, header: Sequence[str], wanted: Sequence[str]) -> list[int | None]:
     """The position in `header` of each wanted shared name; case and stray spaces do not count."""
+    if len(header) > MOST_COLUMNS:
+        raise InputError(
+            f"There are {len(header):,} columns in {source.label}, and at most {MOST_COLUMNS:,} can"
+            " be read. Export fewer, and check that its lines end where they should."
+        )
     standard = [standard_text(name) for name in header]
-    positions = []
-    for shared in wanted:
-        own = source.own_name(shared)
-        found = [i for i, name in enumerate(standard) if name == standard_text(own)]
-        if len(found) > 1:
-            raise InputError(
-                f"In {source.label}, the header has the column '{own}' {len(found)} times. "
-                "Rename or remove all but one."
+    # With no wanted name in it, the first row may be a person, and must not be quoted.
+    is_header = not wanted or any(
+        standard_text(source.own_name(name)) in filter(None, standard) for name in wanted
+    )
+    for own in map(source.own_name, wanted):
+        if own and standard_text(own) not in standard:
+            hint = (
+                suggestion(own, filter(None, header)) if is_header else "Does it have a header row?"
             )
-        if not found:
-            # With no wanted name in it, the first row may be a person and not a header.
-            is_header = any(standard_text(source.own_name(name)) in standard for name in wanted)
-            hint = suggestion(own, header) if is_header else "Does the file have a header row?"
             raise InputError(
                 f"In {source.label}, there is no column '{own}'. {hint} If it has another name "
-                f'in this list, set columns = {{ {shared} = "ITS NAME" }} in [lists.{source.name}].'
+                "here, map it with the list's columns setting."
             )
-        positions.append(found[0])
-    return positions
+    for name, count in Counter(filter(None, standard)).items():
+        if count > 1:
+            raise InputError(
+                f"In {source.label}, the header row has the name of column"
+                f" {standard.index(name) + 1}"
+                + (f", '{name}'," if wanted else "")
+                + f" {count} times. Rename or remove all but one."
+            )
+    return [
+        standard.index(standard_text(own)) if own else None for own in map(source.own_name, wanted)
+    ]
 
 
 def literal_path(path: Path) -> str:
@@ -77,9 +125,17 @@ def literal_path(path: Path) -> str:
 
 def open_file(source: Source, path: Path) -> BufferedReader:
     try:
+        if path.exists() and not path.is_file():
+            raise IsADirectoryError(0, "it is not a regular file")
         return path.open("rb")
     except OSError as error:
         raise InputError(
-            f"The file of {source.label} cannot be opened: {error.strerror}. Check its path, "
-            "which is relative to the config file."
+            f"The file of {source.label} cannot be opened: {error.strerror}. Check its path; one "
+            "in a config is relative to the config, and parts/*.csv reads a folder of parts."
         ) from None
+
+
+def damaged(source: Source, kind: str) -> InputError:
+    return InputError(
+        f"The {kind} file of {source.label} is damaged or cut short. Export it again."
+    )

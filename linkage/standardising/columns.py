@@ -1,32 +1,55 @@
-"""The distinct values of one column, standardised for the way that they are compared."""
+"""The distinct values of one list's column, standardised for the way that they are compared."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from linkage.comparing.comparator import Kind
 from linkage.standardising.dates import standard_dates
+from linkage.standardising.gaps import MARKERS, PROGRAM_MARKERS
 from linkage.standardising.numbers import column_numbers, standard_place
-from linkage.standardising.text import standard_name, standard_text
+from linkage.standardising.text import standard_code, standard_name, standard_text, whole_number
 
-_BY_VALUE = {"name": standard_name, "place": standard_place}
+_ALSO_NAMES = {marker.lower() for marker in PROGRAM_MARKERS}
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How one list writes its values. The fields are the config keys of the same names."""
+
+    missing: Sequence[str] = ()
+    recode: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    date_format: str | None = None
+    first_year: int | None = None
+    decimal: str | None = None
+
+    def recoded(self, column: str, values: list[str]) -> list[str]:
+        """With `recode` applied, and "" for each `missing` marker. NA does not take the name Na."""
+        exact = {marker for marker in self.missing if marker.lower() in _ALSO_NAMES}
+        changes = {standard_code(marker): "" for marker in self.missing if marker not in exact}
+        changes |= {standard_code(old): new for old, new in self.recode.get(column, {}).items()}
+        if not (changes or exact):
+            return values
+        return ["" if v.strip() in exact else changes.get(standard_code(v), v) for v in values]
 
 
 def standardise(
-    values: Sequence[str],
-    kind: Kind,
-    missing: Collection[str] = (),
-    date_format: str | None = None,
-    decimal: str | None = None,
+    values: Sequence[str], kind: Kind, conventions: Conventions | None = None
 ) -> list[str | None]:
     """For each value: its standard form, "" if it is missing, or None if it is not of `kind`."""
-    markers = {standard_text(marker) for marker in missing}
+    conventions = conventions or Conventions()
+    if kind == "verbatim":
+        return list(map(standard_text, values))
+    markers = MARKERS if kind in ("text", "name") else MARKERS | _ALSO_NAMES
     texts = ["" if text in markers else text for text in map(standard_text, values)]
-    if kind == "text":
-        return list(texts)
     parsed: Iterable[str | None]
+    if kind == "text":
+        return [whole_number(text) or text for text in texts]
     if kind == "number":
-        parsed = (None if n is None else repr(n) for n in column_numbers(texts, decimal))
+        parsed = (
+            None if n is None else repr(n) for n in column_numbers(texts, conventions.decimal)
+        )
     elif kind == "date":
-        parsed = standard_dates(texts, date_format)
+        parsed = standard_dates(texts, conventions.date_format)
     else:
-        parsed = map(_BY_VALUE[kind], texts)
+        parsed = map(standard_name if kind == "name" else standard_place, texts)
     return [result if text else "" for text, result in zip(texts, parsed, strict=True)]

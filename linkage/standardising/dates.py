@@ -1,7 +1,9 @@
 """Dates as eight digits, YYYYMMDD. They are never checked against the calendar."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 
 from estimation.errors import InputError
 
@@ -17,39 +19,105 @@ WRITTEN_AS_A_DATE = (
     rf"^\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
     rf"|{_MONTH}[-/. ]\d\d?[-/., ]+{_YEAR})([ t]\d\d?:.*)?\s*$"
 )
-_TIME = r"(?:[t ,]+\d{1,2}:\d\d.*)?"
+_TIME = r"(?:[t ,:]+\d{1,2}:\d\d.*)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _GAP = r"[-/., ]+"
 _PARTS = {
     "%Y": r"(?P<year>\d{4})",
+    "%y": r"(?P<year>\d\d)",
     "%m": r"(?P<month>\d{1,2})",
     "%d": r"(?P<day>\d{1,2})(?:st|nd|rd|th)?",
     "%b": r"(?P<month>[a-z]{3,9})",
     "%B": r"(?P<month>[a-z]{3,9})",
 }
-_UNAMBIGUOUS = ("%Y-%m-%d", "%Y%m%d", "%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%d%b%Y")
-_DAY_FIRST, _MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
+_UNAMBIGUOUS = (
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d-%b-%Y",
+    "%b-%d-%Y",
+    "%Y-%b-%d",
+    "%d%b%Y",
+    "%d-%b-%y",
+    "%d%b%y",
+)
+_SERIAL = re.compile(r"(\d{1,5})(?:[.,]\d+)?", re.ASCII)
+_SERIAL_ORIGIN = date(1899, 12, 30)
+_NO_CENTURY = "??"
+# Typing errors make some dates impossible; more than this means that the order is wrong.
+_MOST_IMPOSSIBLE = 0.35
 
 
 def standard_dates(texts: Sequence[str], date_format: str | None) -> list[str | None]:
-    """The distinct, standardised `texts` of one column as dates; None for one that is no date."""
-    formats = [date_format] if date_format else _day_or_month_first(texts)
+    """The distinct, standardised `texts` of one column as dates; None for one that is no date.
+
+    A two-digit year starts with "??", which `with_centuries` fills in.
+    """
+    formats = [date_format] if date_format else _ambiguous_formats(texts)
     patterns = [date_pattern(form) for form in (*formats, *_UNAMBIGUOUS)]
-    return [_parse(text, patterns) for text in texts]
+    dates = [_parse(text, patterns) for text in texts]
+    serials = {
+        i: int(m[1])
+        for i, text in enumerate(texts)
+        if not dates[i] and (m := _SERIAL.fullmatch(text))
+    }
+    # A column of bare years is no column of spreadsheet serials.
+    if len(serials) > len(texts) / 4 and sum(n > 2200 for n in serials.values()) > len(serials) / 2:
+        for i, days in serials.items():
+            dates[i] = f"{_SERIAL_ORIGIN + timedelta(days):%Y%m%d}"
+    found = list(filter(None, dates))
+    if len(found) >= 20 and sum(not _possible(d) for d in found) > _MOST_IMPOSSIBLE * len(found):
+        raise InputError(
+            "Too many dates are impossible as they were read. Set or correct date_format."
+        )
+    return dates
+
+
+def with_centuries(
+    dates: Sequence[str | None], first_year: int | None, known: Mapping[str, int]
+) -> list[str | None]:
+    """Complete two-digit years from `first_year` on, or else as the `known` dates have them."""
+    short = {d for d in dates if d and d.startswith(_NO_CENTURY)}
+    if not short:
+        return list(dates)
+    years: Counter[int] = Counter()
+    for full, count in known.items() if first_year is None else ():
+        years[int(full[:4])] += count
+    usual = {year % 100: year for year in sorted(years, key=lambda year: (years[year], year))}
+    if sum(n for year, n in years.items() if usual[year % 100] != year) > 0.02 * years.total():
+        raise InputError(
+            "Its years have two digits, and the other lists span more than a century. "
+            "Set first_year to the earliest year that it holds, or export four digits."
+        )
+    if first_year is None:
+        first_year = (
+            round(sum(y * n for y, n in years.items()) / years.total()) - 50 if years else 1930
+        )
+
+    def completed(short_date: str) -> str:
+        year = int(short_date[2:4])
+        year = usual.get(year, first_year + (year - first_year) % 100)
+        options = [f"{y:04}{short_date[4:]}" for y in (year, year - 100, year + 100)]
+        return next((option for option in options if years and option in known), options[0])
+
+    return [completed(d) if d and d in short else d for d in dates]
 
 
 def date_pattern(date_format: str) -> re.Pattern[str]:
     """A strftime format as a pattern that takes any separator, and any time of day after it."""
     tokens = re.findall(r"%.|[^%]+", re.split(r"[T ]*%[HI]", date_format)[0])
-    parts = sorted(t.replace("%b", "%m").replace("%B", "%m") for t in tokens if t[0] == "%")
-    if parts != ["%Y", "%d", "%m"]:
+    parts = sorted(t.lower().replace("%b", "%m") for t in tokens if t[0] == "%")
+    if parts != ["%d", "%m", "%y"] or not all(t in _PARTS for t in tokens if t[0] == "%"):
         raise InputError(
-            f"The date_format '{date_format}' needs one each of %Y, %d and %m (or %b), "
+            f"The date_format '{date_format}' needs one each of %Y (or %y), %d and %m (or %b), "
             'as in "%d/%m/%Y".'
         )
     pattern = "".join(_PARTS.get(token, _GAP) for token in tokens)
-    if len(tokens) == 3:
-        pattern = pattern.replace(r"\d{1,2}", r"\d\d")
-    return re.compile(pattern + _TIME, re.ASCII)
+    if len(tokens) == 3 and "%m" in tokens:
+        # A spreadsheet drops the zero that starts 01021990.
+        pattern = pattern.replace(r"\d{1,2}", r"\d\d").replace(
+            r"\d\d", r"\d\d?", tokens[0] in ("%d", "%m")
+        )
+    return re.compile(_WEEKDAY + pattern + _TIME, re.ASCII)
 
 
 def _parse(text: str, patterns: Sequence[re.Pattern[str]]) -> str | None:
@@ -58,21 +126,33 @@ def _parse(text: str, patterns: Sequence[re.Pattern[str]]) -> str | None:
             month = match["month"]
             number = int(month) if month.isdigit() else _MONTH_NUMBERS.get(month)
             if number is not None:
-                return f"{match['year']}{number:02}{int(match['day']):02}"
+                return f"{match['year']:?>4}{number:02}{int(match['day']):02}"
     return None
 
 
-def _day_or_month_first(texts: Sequence[str]) -> list[str]:
-    """Decide the order for the whole column; a few typing errors may point the wrong way."""
-    pattern = date_pattern(_DAY_FIRST)
-    pairs = [(int(m["day"]), int(m["month"])) for m in map(pattern.fullmatch, texts) if m]
-    day_first = sum(second <= 12 < first <= 31 for first, second in pairs)
-    month_first = sum(first <= 12 < second <= 31 for first, second in pairs)
-    if not pairs:
-        return []
-    if max(day_first, month_first) <= 4 * min(day_first, month_first):
-        raise InputError(
-            "The dates could have the day first or the month first. "
-            f'Set date_format = "{_DAY_FIRST}" or "{_MONTH_FIRST}" for this list.'
-        )
-    return [_DAY_FIRST if day_first > month_first else _MONTH_FIRST]
+def _possible(digits: str) -> bool:
+    year = digits.startswith(_NO_CENTURY) or "1000" <= digits[:4] <= "2200"
+    return year and "01" <= digits[4:6] <= "12" and "01" <= digits[6:] <= "31"
+
+
+def _ambiguous_formats(texts: Sequence[str]) -> list[str]:
+    """Decide the order of day and month for the whole column, where it is not plain."""
+    chosen = []
+    for orders in (
+        ("%d/%m/%Y", "%m/%d/%Y"),
+        ("%d/%m/%y", "%m/%d/%y", "%y/%m/%d"),
+        ("%Y%m%d", "%d%m%Y", "%m%d%Y"),
+    ):
+        patterns = [date_pattern(order) for order in orders]
+        written = [text for text in texts if patterns[0].fullmatch(text)]
+        possible = [sum(_possible(_parse(text, [p]) or "") for text in written) for p in patterns]
+        best, second = sorted(possible, reverse=True)[:2]
+        # A few typing errors may point the wrong way, or be all that is in this form.
+        if best - second <= 0.1 * len(written) and len(written) > 0.01 * len(texts) and best:
+            raise InputError(
+                "The order of day, month and year cannot be told from the dates. Set date_format "
+                f"for this list, such as {' or '.join(map(repr, orders))}."
+            )
+        if best > second:
+            chosen.append(orders[possible.index(best)])
+    return chosen

@@ -24,6 +24,7 @@ _PUNCTUATION = str.maketrans(
 )
 _FOLDS = _ACCENTS | _INVISIBLE | str.maketrans(_LETTERS)
 _NAME_MARKS = re.compile(r"[-.,]")
+_WITH_ZERO_FRACTION = re.compile(r"(\d+)[.,]0{1,2}")
 
 
 def standard_text(value: str) -> str:
@@ -37,3 +38,23 @@ def standard_text(value: str) -> str:
 def standard_name(value: str) -> str:
     """As `standard_text`, and O'Neil equals ONeil, and Anne-Marie equals Anne Marie."""
     return " ".join(_NAME_MARKS.sub(" ", standard_text(value).replace("'", "")).split())
+
+
+def whole_number(text: str) -> str | None:
+    """The digits of a standardised `text` such as 07 or 7.0, without what a spreadsheet adds."""
+    if not (text[:1].isdigit() and text.isascii()):
+        return None
+    return (
+        text
+        if text.isdigit()
+        else match[1]
+        if (match := _WITH_ZERO_FRACTION.fullmatch(text))
+        else None
+    )
+
+
+def standard_code(value: str) -> str:
+    """As `standard_text`, and 7, 07 and 7.0 are equal. For values that the settings name."""
+    text = standard_text(value)
+    digits = whole_number(text)
+    return text if digits is None else digits.lstrip("0") or "0"

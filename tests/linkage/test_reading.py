@@ -1,10 +1,15 @@
+import csv
+
 import duckdb
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from flows import InputError
 from linkage.coding import code_column
 from linkage.reading.source import Source
+from linkage.standardising.text import standard_text
 from linkage.store import connect, store_lists
 
 
@@ -13,7 +18,8 @@ def read(data, **settings):
     with connect(None, 1) as db:
         (stored,) = store_lists(db, [Source("a", data, **settings)], columns)
         coded = [code_column(db, [stored], name, "text") for name in columns]
-    values = [[c.values[i] if i >= 0 else None for i in c.codes[0]] for c in coded]
+    spelt = [[*map(standard_text, c.usual_spellings()), None] for c in coded]
+    values = [[texts[i] for i in c.codes[0]] for texts, c in zip(spelt, coded, strict=True)]
     return list(zip(*values, strict=True))
 
 
@@ -65,3 +71,69 @@ def test_refusals_name_the_cause_and_no_person(tmp_path, content, words):
     with pytest.raises(InputError, match=words) as refusal:
         read(tmp_path / "a.csv")
     assert "Secretname" not in str(refusal.value)
+
+
+CELLS = st.text(st.sampled_from("ab1é\"',; \t\n\r"), max_size=5)
+
+
+@settings(derandomize=True, max_examples=120, deadline=None)
+@given(
+    st.lists(st.tuples(CELLS, CELLS), max_size=6),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_no_row_is_lost(tmp_path_factory, rows, delimiter, encoding, ending):
+    path = tmp_path_factory.mktemp("rows") / "a.csv"
+    with path.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, delimiter=delimiter, lineterminator=ending, quoting=csv.QUOTE_ALL)
+        writer.writerows(
+            [("name", "code", "more"), ("x", "1", "y"), *((*row, "z") for row in rows)]
+        )
+    assert read(path)[1:] == [tuple(standard_text(cell) or None for cell in row) for row in rows]
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(
+    st.sampled_from(
+        [
+            b"",
+            b"name,code\n",
+            b'{"name": 1, "code": 2}\n',
+            b"\xff\xfe",
+            b"PAR1",
+            b"\x1f\x8b",
+            b"PK\x03\x04",
+            b"$FL2",
+        ]
+    ),
+    st.lists(
+        st.sampled_from(
+            [b",", b"\n", b"\r", b'"', b"a", b"\x00", b"\xe9", b"\xc3\xa9", b" ", b"{", b"\x81"]
+        ),
+        max_size=12,
+    ),
+    st.sampled_from(["refuse", "set aside"]),
+)
+def test_any_bytes_are_read_or_refused(tmp_path_factory, start, rest, bad_rows):
+    path = tmp_path_factory.mktemp("bytes") / "a"
+    path.write_bytes(start + b"".join(rest))
+    try:
+        assert read(path, bad_rows=bad_rows)
+    except InputError as refusal:
+        assert str(path) in str(refusal)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"name,code\n" + b"x,1\n" * 200 + b"y" * 3_000_000, "row 202 is longer"),
+        (b"name,code," + b",".join(b"%d" % i for i in range(100_000)), "100,002 columns"),
+        (b"name,code\nx," + b"1" * 20_000, "row 2 has over 10,000 bytes"),
+    ],
+    ids=["line", "columns", "value"],
+)
+def test_limits(tmp_path, content, words):
+    (tmp_path / "a.csv").write_bytes(content)
+    with pytest.raises(InputError, match=words):
+        read(tmp_path / "a.csv")

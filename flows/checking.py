@@ -1,0 +1,45 @@
+"""Read and profile a config's lists without estimating. The profile holds no personal value."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from flows.config.schema import Config
+from flows.preparation import prepare
+from linkage.store import connect, store_lists
+
+# Rough costs on one core, from the benchmarks.
+_SECONDS_A_PAIR = 3e-9
+_SECONDS_A_RECORD = 5e-5
+
+
+def check_config(config: Config) -> dict[str, Any]:
+    sources = [settings.source(name) for name, settings in config.lists.items()]
+    with connect(None, config.threads) as db:
+        stored = store_lists(db, sources, config.columns)
+        prepared = prepare(db, stored, config)
+    lists = {}
+    for each in stored:
+        name, sizes = each.source.name, prepared.sizes(each.source.name)
+        spread = np.percentile(sizes[:-1], [0, 50, 100]).tolist() if len(sizes) > 1 else [0, 0, 0]
+        lists[name] = {
+            "read_as": dict(each.read_as),
+            **asdict(prepared.lists[name].rows),
+            "completeness": {
+                column: shares[name] for column, shares in prepared.completeness.items()
+            },
+            "stratum_sizes": dict(zip(("smallest", "median", "largest"), spread, strict=True)),
+            "empty_strata": int((sizes[:-1] == 0).sum()),
+        }
+    pairs = prepared.pairs(config.compared_lists) if config.linkage_free else 0
+    records = sum(each.rows.rows_used for each in prepared.lists.values())
+    return {
+        "lists": lists,
+        "strata": len(prepared.strata.keys),
+        "pairs": pairs,
+        "rough_seconds": round(
+            2 + (pairs * _SECONDS_A_PAIR + records * _SECONDS_A_RECORD) / config.threads
+        ),
+        "warnings": [asdict(notice) for notice in prepared.warnings],
+    }

@@ -1,0 +1,128 @@
+"""Standardise one column of all the lists together, so that each can explain the others."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from estimation.arrays import Ints
+from estimation.errors import InputError
+from linkage.comparing.comparator import Kind
+from linkage.reading.source import Source
+from linkage.standardising.columns import standardise
+from linkage.standardising.dates import with_centuries
+from linkage.standardising.gaps import PLACEHOLDERS, PROGRAM_MARKERS, is_a_gap, placeholder_dates
+
+# With more unreadable values than this, the column is in a form that was not understood.
+_MOST_UNREADABLE = 0.2
+_REMEDIES = {
+    "date": 'Set date_format, such as "%d/%m/%Y", or list the markers under missing',
+    "number": "Write plain numbers, or list the markers under missing",
+    "place": 'Write places as "latitude, longitude", or list the markers under missing',
+}
+
+
+@dataclass
+class Values:
+    """One list's distinct values of a column. `notes` counts the rows behind each warning code."""
+
+    source: Source
+    raw: list[str]
+    rows: Ints
+    markers_elsewhere: frozenset[str]
+    standard: list[str | None] = field(default_factory=list)
+    notes: dict[str, int] = field(default_factory=dict)
+
+    def note(self, code: str, marked: list[bool]) -> None:
+        if any(marked):
+            self.notes[code] = self.notes.get(code, 0) + int(self.rows[marked].sum())
+
+
+def reconcile(lists: Sequence[Values], name: str, kind: Kind) -> None:
+    """Fill in each list's `standard` values."""
+    for values in lists:
+        values.raw = values.source.conventions.recoded(name, values.raw)
+    markers = [set(PROGRAM_MARKERS).intersection(values.raw) for values in lists]
+    for i, values in enumerate(lists):
+        if kind in ("text", "name") and not values.source.conventions.missing:
+            _blank_markers(values, markers[i], set().union(*markers[:i], *markers[i + 1 :]))
+    known: Counter[str] = Counter()
+    for step in (_standardise, _complete_dates):
+        for values in lists:
+            try:
+                step(values, kind, known)
+            except InputError as error:
+                place = f"In {values.source.label}, column '{values.source.own_name(name)}'"
+                raise InputError(f"{place}: {error}") from None
+    if kind == "text":
+        _reconcile_zeros(lists)
+
+
+def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
+    others = [value for value in values.raw if value not in own] if own else []
+    for marker in own:
+        found = [value == marker for value in values.raw]
+        in_other_columns = marker in values.markers_elsewhere
+        if is_a_gap(
+            marker, others, in_other_columns=in_other_columns, in_other_lists=marker in elsewhere
+        ):
+            values.note("missing_marker", found)
+            values.raw = ["" if value == marker else value for value in values.raw]
+        elif values.rows[found].sum() > 2 + 0.005 * values.rows.sum():
+            values.note("possible_missing_marker", found)
+
+
+def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
+    """`known` gathers the dates that have a century."""
+    texts = standardise(values.raw, kind, values.source.conventions)
+    if kind == "verbatim":
+        values.standard = texts
+        return
+    gaps = placeholder_dates(texts, values.rows) if kind == "date" else PLACEHOLDERS
+    placeholder = [
+        text in gaps or (text is None and raw.strip().lower() in PLACEHOLDERS)
+        for raw, text in zip(values.raw, texts, strict=True)
+    ]
+    values.note("placeholder_values", placeholder)
+    values.standard = ["" if gap else text for gap, text in zip(placeholder, texts, strict=True)]
+    values.note("unreadable_values", [text is None for text in values.standard])
+    unreadable = values.notes.get("unreadable_values", 0)
+    if unreadable and unreadable > _MOST_UNREADABLE * (
+        filled := values.rows[[t != "" for t in values.standard]].sum()
+    ):
+        raise InputError(
+            f"{unreadable:,} of {filled:,} values cannot be read as a {kind}. {_REMEDIES[kind]}."
+        )
+    for text, rows in (
+        zip(values.standard, values.rows.tolist(), strict=True) if kind == "date" else ()
+    ):
+        if text and text.isdigit():
+            known[text] += rows
+
+
+def _complete_dates(values: Values, kind: Kind, known: Counter[str]) -> None:
+    if kind == "date":
+        values.standard = with_centuries(
+            values.standard, values.source.conventions.first_year, known
+        )
+
+
+def _reconcile_zeros(lists: Sequence[Values]) -> None:
+    """Leading zeros do not count, but where one list has a code both with and without them."""
+    spellings: list[dict[str, set[str]]] = []
+    for values in lists:
+        padded: dict[str, set[str]] = {}
+        for text in values.standard:
+            if text and text[0] == "0" and text.isdigit():
+                padded.setdefault(text.lstrip("0") or "0", set()).add(text)
+        for text in padded.keys() & values.standard if padded else ():
+            padded[text].add(text)
+        spellings.append(padded)
+    distinct = {code for padded in spellings for code, texts in padded.items() if len(texts) > 1}
+    for values, padded in zip(lists, spellings, strict=True):
+        kept = {text for code in distinct.intersection(padded) for text in padded[code]}
+        values.note("leading_zeros", [text in kept for text in values.standard] if kept else [])
+        changes = {
+            text: code for code, texts in padded.items() if code not in distinct for text in texts
+        }
+        if changes:
+            values.standard = [changes.get(text or "", text) for text in values.standard]

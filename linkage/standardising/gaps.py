@@ -1,0 +1,68 @@
+"""Values that stand for "not known"."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from estimation.arrays import Ints
+
+# Standardised, and never anybody's name or code.
+MARKERS = frozenset(
+    {".", "-", "--", "?", "n/a", "n.a.", "#n/a", "#value!", "#null!", "<na>", "\\n", "(null)"}
+)
+PLACEHOLDERS = frozenset(
+    {
+        "unknown",
+        "not known",
+        "not stated",
+        "not available",
+        "missing",
+        "withheld",
+        "anonymous",
+        "xxx",
+        "xxxx",
+    }
+)
+# What programs write for a gap, exactly so. They are also names, and NA is Namibia.
+PROGRAM_MARKERS = ("NA", "NULL", "null", "NaN", "nan", "None", "NaT")
+
+_NO_DATES = ("0000", "0001", "9999")
+_DEFAULT_DATES = (
+    "17530101",
+    "18000101",
+    "18991230",
+    "18991231",
+    "19000101",
+    "19010101",
+    "19700101",
+)
+
+
+def is_a_gap(
+    marker: str, values: Sequence[str], *, in_other_columns: bool, in_other_lists: bool
+) -> bool:
+    """Whether a program wrote `marker` for the gaps of a column whose other raw `values` are
+    given.
+    """
+    if any(not value.strip() for value in values):
+        return False  # gaps are written otherwise
+    lengths = [len(value.strip()) for value in values]
+    if marker == "NA" and lengths.count(2) > 0.9 * len(values) and any(map(str.isupper, values)):
+        return in_other_columns and not in_other_lists
+    alike = sum(
+        (value.isupper(), value.islower(), value.istitle())
+        == (marker.isupper(), marker.islower(), marker.istitle())
+        for value in values
+    )
+    return in_other_columns or alike < len(values) / 2 or len(marker) not in lengths
+
+
+def placeholder_dates(dates: Sequence[str | None], rows: Ints) -> Collection[str]:
+    """The years 0, 1 and 9999, and any system's default date that is far commoner than the rest."""
+    counts: dict[str, int] = {}
+    for date, count in zip(dates, rows.tolist(), strict=True):
+        if date:
+            counts[date] = counts.get(date, 0) + count
+    usual = np.sort(list(counts.values()))[-10] if len(counts) >= 30 else np.inf
+    defaults = {date for date in _DEFAULT_DATES if counts.get(date, 0) > 3 * usual + 2}
+    return defaults | {date for date in counts if date[:4] in _NO_DATES}

@@ -1,0 +1,54 @@
+import json
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flows import InputError
+from flows.config.loading import parse_config
+from flows.config.schema import Config, LinkageFreeSettings, ListSettings, MultipleSystemsSettings
+
+
+def test_check_profiles_and_prints_no_personal_value(project, cli, small_lists):
+    a, b = small_lists.values()
+    a.assign(sex=a.sex.map({"M": 1, "F": 2})).to_csv(project / "a.csv", index=False, sep=";")
+    profile = json.loads(cli("check", "run.toml", "--json").stdout)
+    assert profile["lists"]["a"]["read_as"]["delimiter"] == ";"
+    assert profile["lists"]["b"]["completeness"]["dob"] == b.dob.notna().mean()
+    assert profile["pairs"] == (a.region.value_counts() * b.region.value_counts()).sum()
+    shown = cli("check", "run.toml").stdout
+    assert "coded differently" in shown
+    assert not any(name in shown for name in a.surname.dropna() if len(name) > 5)
+    assert not (project / "runs").exists()
+
+
+VALUES = st.recursive(
+    st.sampled_from(
+        [0, -1, 2, 0.5, float("nan"), True, "", "a", "name", "%d", "a*b", "prefix(a)", "\0"]
+    ),
+    lambda inner: (
+        st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["a", "x", "compare"]), inner)
+    ),
+    max_leaves=4,
+)
+KEYS = [(key,) for key in Config.model_fields] + [("fields", "x"), ("fields", "x", "thresholds")]
+KEYS += [("lists", "a", key) for key in ListSettings.model_fields]
+KEYS += [("linkage_free", key) for key in LinkageFreeSettings.model_fields]
+KEYS += [("multiple_systems", key) for key in MultipleSystemsSettings.model_fields]
+
+
+@settings(derandomize=True, max_examples=1500, deadline=None)
+@given(st.sampled_from(KEYS), VALUES)
+def test_any_value_of_any_key_is_taken_or_explained(key, value):
+    document = table = {
+        "lists": {"a": {"path": "a"}, "b": {"path": "b"}},
+        "fields": {"x": {"compare": "jaro"}},
+        "linkage_free": {},
+        "multiple_systems": {"link_on": [["x"]]},
+    }
+    for part in key[:-1]:
+        table = table[part]
+    table[key[-1]] = value
+    try:
+        assert parse_config(document).columns
+    except InputError as refusal:
+        assert len(str(refusal)) > 20
