@@ -43,4 +43,4 @@ def estimate(
     config = parse_config(document | settings)
     sources = [table.source(name, frames.get(name)) for name, table in config.lists.items()]
     with connect(None, config.threads) as db:
-        return run_pipeline(sources, config, db, Engine())
+        return run_pipeline(sources, config, db, Engine())[0]

@@ -105,7 +105,7 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     from flows.orchestration.engine import Engine
     from flows.orchestration.launch import run_with_prefect
     from flows.output.terminal import progress_bars
-    from flows.run import run_config
+    from flows.runs.running import run_config
 
     settings = load_config(config, overrides)
     with progress_bars() as progress:
@@ -116,6 +116,82 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     _show(finished.result, as_json, settings.confidence, settings.true_size)
     click.echo(f"Written to {out / finished.folder.name}", err=as_json)
     sys.exit(0 if finished.result.usable else EXIT_NOT_USABLE)
+
+
+@main.command()
+@click.argument("configs", metavar="CONFIG...", type=_PATH, nargs=-1, required=True)
+@click.option("--cron", metavar="EXPR", help='A schedule, such as "0 6 1 * *".')
+@click.option("--timezone", default="UTC", show_default=True, help="The schedule's time zone.")
+@click.option("--port", type=click.IntRange(0, 65535), help="Default: 4200, or any free port.")
+@_out
+def serve(
+    configs: tuple[Path, ...], cron: str | None, timezone: str, port: int | None, out: Path
+) -> None:
+    """Offer each CONFIG in the Prefect UI, and run it on a schedule."""
+    from flows.orchestration.launch import serve_configs
+
+    serve_configs(configs, out, cron, timezone, port, click.echo)
+
+
+@main.command()
+@_out
+def runs(out: Path) -> None:
+    """List the finished runs."""
+    from flows.output.history import print_runs
+    from flows.runs.archive import stored_runs
+
+    print_runs(stored_runs(out))
+
+
+@main.command()
+@click.argument("names", metavar="RUN RUN", nargs=2)
+@_out
+@_json
+def diff(names: tuple[str, str], out: Path, as_json: bool) -> None:
+    """Say what changed between two runs, and which strata moved the total."""
+    from flows.output.history import print_comparison
+    from flows.runs.archive import find_run
+    from flows.runs.comparison import compare_runs
+
+    comparison = compare_runs(*(find_run(name, out) for name in names))
+    if as_json:
+        click.echo(json.dumps(comparison, indent=1))
+    else:
+        print_comparison(comparison)
+
+
+@main.command()
+@click.argument("name", metavar="RUN")
+@_out
+@_set
+def repeat(name: str, out: Path, overrides: tuple[str, ...]) -> None:
+    """Run RUN again from scratch, after checking that its inputs are unchanged."""
+    from flows.orchestration.engine import Engine
+    from flows.output.terminal import progress_bars
+    from flows.runs.archive import find_run
+    from flows.runs.repeating import config_to_repeat
+    from flows.runs.running import run_config
+
+    earlier = find_run(name, out)
+    settings = config_to_repeat(earlier, overrides)
+    with progress_bars() as progress:
+        result = run_config(settings, out, Engine(progress)).result
+    if result.to_dict()["estimates"] != earlier.result["estimates"]:
+        raise Fault(
+            f"The estimates differ. See: darkfigure diff {earlier.folder.name} {result.run_id}"
+        )
+    click.echo(f"The inputs and the estimates are identical. Written to {out / str(result.run_id)}")
+    sys.exit(0 if result.usable else EXIT_NOT_USABLE)
+
+
+@main.command()
+@click.option("--older-than", "days", type=click.FloatRange(0, 1e5), required=True, metavar="DAYS")
+@_out
+def purge(days: float, out: Path) -> None:
+    """Remove the personal data of old runs, and the cache. Results stay."""
+    from flows.runs import archive
+
+    click.echo(f"Removed the cache, and the lists of {len(archive.purge(out, days)):,} runs.")
 
 
 @main.command()

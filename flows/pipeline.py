@@ -9,14 +9,14 @@ import duckdb
 from estimation.intervals import replicate_findings
 from estimation.result import Estimates
 from flows.config.schema import Config
+from flows.inputs import Inputs, read_inputs
 from flows.orchestration.engine import Engine
-from flows.preparation import Prepared, prepare
+from flows.preparation import Prepared, preparation_key, prepare
 from flows.result import Result
 from flows.routes.auto import auto_route
 from flows.routes.linked import linked_route
 from flows.routes.two_class import two_class_route
 from linkage.reading.source import Source
-from linkage.store import store_lists
 
 
 def run_pipeline(
@@ -25,31 +25,33 @@ def run_pipeline(
     db: duckdb.DuckDBPyConnection,
     engine: Engine,
     scratch: Path | None = None,
-    version: str = "",
-) -> Result:
-    lists = engine.stage(
-        "Read the lists", lambda: store_lists(db, sources, config.columns, scratch)
+) -> tuple[Result, Inputs]:
+    inputs = engine.stage(
+        "Read the lists", lambda: read_inputs(db, sources, config.columns, scratch, engine.cache)
     )
-    prepared = engine.stage("Standardise and stratify", lambda: prepare(db, lists, config))
+    engine = engine.keyed(inputs.version, preparation_key(config))
+    prepared = engine.stage("Standardise and stratify", lambda: prepare(db, inputs.lists, config))
+    engine = engine.keyed(config.execution.batches)
 
     estimates, warnings, tables = {}, list(prepared.warnings), {}
     if config.linkage_free:
         estimates["linkage_free"] = _linkage_free(prepared, config, engine)
     if config.multiple_systems:
-        linked = linked_route(db, prepared, config, engine, version)
+        linked = linked_route(db, prepared, config, engine, inputs.version)
         estimates["multiple_systems"], tables = linked.estimates, dict(linked.tables)
         warnings += linked.warnings
 
     rows = {name: each.rows for name, each in prepared.lists.items()}
-    return Result(rows, estimates, warnings, tables=tables)
+    return Result(rows, estimates, warnings, tables=tables), inputs
 
 
 def _linkage_free(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
     assert config.linkage_free is not None
-    replicates = config.linkage_free.bootstrap
-    prepared.pairs(config.compared_lists)
+    names, replicates = config.compared_lists, config.linkage_free.bootstrap
+    prepared.pairs(names)
+    engine = engine.keyed(config.linkage_free.model, names)
     if config.linkage_free.model == "auto":
-        found = auto_route(prepared, config.compared_lists, replicates, config, engine)
+        found = auto_route(prepared, names, replicates, config, engine)
     else:
         found = two_class_route(prepared, config, engine)
     return replace(

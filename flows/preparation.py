@@ -73,6 +73,21 @@ class Prepared:
         return Estimates(total, tuple(s for s in keyed if sum(s.details["records"])))
 
 
+def preparation_key(config: Config) -> object:
+    """The settings that `prepare` depends on."""
+    lists = [(name, each.model_dump(exclude={"path"})) for name, each in config.lists.items()]
+    fields = {name: each.model_dump() for name, each in config.fields.items()}
+    return (
+        lists,
+        fields,
+        config.strata,
+        config.keys,
+        config.identifiers,
+        config.covariates,
+        config.collapses_duplicates,
+    )
+
+
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
     coded: dict[tuple[str, Kind], CodedColumn] = {}
 

@@ -11,7 +11,9 @@ from linkage.reading.source import Source
 from linkage.standardising.text import standard_name
 
 
-def connect(path: Path | None, threads: int) -> duckdb.DuckDBPyConnection:
+def connect(
+    path: Path | None, threads: int, memory_gb: float | None = None
+) -> duckdb.DuckDBPyConnection:
     """A database in the file `path`, or in memory, that never downloads an extension."""
     db = duckdb.connect(
         ":memory:" if path is None else path,
@@ -22,6 +24,8 @@ def connect(path: Path | None, threads: int) -> duckdb.DuckDBPyConnection:
         },
     )
     db.execute("SET enable_progress_bar = false")
+    if path and memory_gb:  # past it, DuckDB spills into the run's private folder
+        db.execute("SET memory_limit = ?", [f"{max(memory_gb, 0.15 * threads)}GB"])
     return db
 
 

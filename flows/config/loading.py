@@ -24,11 +24,11 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     config = parse_config(document)
     folder = path.absolute().parent
     lists = {
-        name: settings.model_copy(update={"path": _located(folder, settings.path)})
+        name: settings.model_copy(update={"path": located(folder, settings.path)})
         for name, settings in config.lists.items()
     }
     if (linked := config.multiple_systems) is not None:
-        linked = linked.model_copy(update={"decisions": _located(folder, linked.decisions)})
+        linked = linked.model_copy(update={"decisions": located(folder, linked.decisions)})
     return config.model_copy(update={"lists": lists, "multiple_systems": linked})
 
 
@@ -45,7 +45,7 @@ def parse_section(root: type[Settings], document: Mapping[str, Any]) -> Settings
         raise InputError("\n".join(lines)) from None
 
 
-def _located(folder: Path, path: str | None) -> str | None:
+def located(folder: Path, path: str | None) -> str | None:
     try:
         return path and str((folder / Path(path).expanduser()).resolve())
     except (OSError, RuntimeError, ValueError):

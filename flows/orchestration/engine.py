@@ -1,50 +1,72 @@
-"""The engine that runs the pipeline's stages in this process, and times them."""
+"""The engine that runs the pipeline's stages in this process, times them and reuses them."""
 
+import copy
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
 from rich.progress import Progress
 
+from flows.orchestration.cache import Cache
+
 Batch = TypeVar("Batch")
 Output = TypeVar("Output")
+Pieces = Mapping[str, Callable[[], Any]]
 
 
 class Engine:
-    """The pipeline hands all its work to an engine. Subclasses change only how a piece is run."""
+    """The pipeline hands all its work to an engine. Subclasses change only how pieces are run."""
 
     name = "direct"
 
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress(disable=True)
+        self.cache: Cache | None = None
         self.seconds: dict[str, float] = {}
+        self.reused: list[str] = []
+        self._scope: tuple[object, ...] = ()
+
+    def keyed(self, *key: object) -> Self:
+        """An engine whose stages are reused while `key`, and every key before it, is the same."""
+        engine = copy.copy(self)
+        engine._scope = (*self._scope, *key)
+        return engine
 
     def stage(self, title: str, work: Callable[[], Output]) -> Output:
-        with self._watched(title, 1) as advance:
-            output = self._run(title, work)
-            advance()
+        output: Output = self._pieces(title, {title: work}, portable=False)[0]
         return output
 
     def batches(
         self, title: str, work: Callable[[Batch], Output], batches: Sequence[Batch]
     ) -> list[Output]:
-        outputs = []
-        with self._watched(title, len(batches)) as advance:
-            for number, batch in enumerate(batches, start=1):
-                outputs.append(self._run(f"{title} {number}/{len(batches)}", partial(work, batch)))
-                advance()
-        return outputs
+        """`work` and each batch must pickle, as they may go to another machine."""
+        pieces = {
+            f"{title} {n}/{len(batches)}": partial(work, batch)
+            for n, batch in enumerate(batches, 1)
+        }
+        return self._pieces(title, pieces, portable=True)
 
-    def _run(self, title: str, work: Callable[[], Output]) -> Output:
-        return work()
+    def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
+        return ((name, work()) for name, work in pieces.items())
 
-    @contextmanager
-    def _watched(self, title: str, steps: int) -> Iterator[Callable[[], None]]:
-        # A bar with no total pulses, which suits a stage of one step.
-        bar = self.progress.add_task(title, total=steps if steps > 1 else None)
+    def _pieces(self, title: str, pieces: Pieces, portable: bool) -> list[Any]:
         started = time.perf_counter()
-        yield partial(self.progress.advance, bar)
-        self.progress.update(bar, total=max(steps, 1), completed=max(steps, 1))
+        cache = self.cache if self._scope else None
+        outputs = {name: cache and cache.get((self._scope, name)) for name in pieces}
+        remaining = {name: work for name, work in pieces.items() if outputs[name] is None}
+        if pieces and not remaining:
+            self.reused.append(title)
+        # A bar with no total pulses, which suits a stage of one step.
+        bar = self.progress.add_task(
+            title + ("" if remaining else " (reused)"),
+            total=len(remaining) if len(remaining) > 1 else None,
+        )
+        for name, output in self._run(remaining, portable):
+            outputs[name] = output
+            if cache:
+                cache.put((self._scope, name), output)
+            self.progress.advance(bar)
+        self.progress.update(bar, total=1, completed=1)
         self.seconds[title] = round(time.perf_counter() - started, 3)
+        return list(outputs.values())

@@ -1,58 +1,87 @@
-"""Run the flow from a terminal, on the configured Prefect server or else on an embedded one."""
+"""Start the flow from a terminal: once, or as deployments that wait for runs."""
 
 import os
-from collections.abc import Sequence
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rich.progress import Progress
 
+from estimation.errors import InputError
+from flows.config.loading import load_config
 from flows.faults import Fault
-from flows.output.run_folder import FinishedRun
-
-_DEFAULTS = {
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
-    # The first start builds Prefect's database, which can outlast its own limit of 20 seconds.
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
-    # The terminal has the progress bars and the summary; the logs go to the server.
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
-}
+from flows.orchestration.server import prefect_server
+from flows.orchestration.terminal import attach
+from flows.runs.folder import FinishedRun
 
 
 def run_with_prefect(
     config: Path, out: Path, overrides: Sequence[str], progress: Progress
 ) -> FinishedRun:
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
-    _bypass_proxies_on_loopback()
+    # The terminal has the progress bars and the summary; the logs go to the server.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     bar = progress.add_task("Start Prefect", total=None)
-    from flows.orchestration.prefect_flow import estimate_population, progress_bars
+    from flows.orchestration.prefect_flow import estimate_population
 
-    _connect()
-    progress.update(bar, total=1, completed=1)
-    progress_bars.set(progress)
-    return estimate_population(str(config.absolute()), str(out.absolute()), list(overrides))
+    caller = attach(progress)
+    with prefect_server(full=False):
+        progress.update(bar, total=1, completed=1)
+        state = estimate_population(
+            str(config.absolute()),
+            str(out.absolute()),
+            overrides=list(overrides),
+            return_state=True,
+        )
+    if isinstance(caller.outcome, InputError):
+        raise caller.outcome
+    if caller.outcome is None:
+        raise Fault(
+            str(state.message).partition("Fault: ")[2] or f"The flow ended as {state.name}."
+        )
+    return caller.outcome
 
 
-def _bypass_proxies_on_loopback() -> None:
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    if exempt != "*":
-        hosts = ",".join(filter(None, [exempt, "127.0.0.1", "localhost"]))
-        os.environ.update(no_proxy=hosts, NO_PROXY=hosts)
+def serve_configs(
+    configs: Sequence[Path],
+    out: Path,
+    cron: str | None,
+    timezone: str,
+    port: int | None,
+    say: Callable[[str], None],
+) -> None:
+    """A deployment for each config, named after its file, until interrupted."""
+    names = [config.stem for config in configs]
+    if len(set(names)) < len(names):
+        raise InputError(
+            "Deployments are named after their configs, so give the files different names."
+        )
+    for config in configs:
+        load_config(config)
+    from prefect import serve
+    from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
 
-
-def _connect() -> None:
-    """Reach the server, which starts the embedded one if none is configured."""
-    from prefect import get_client
-    from prefect.settings import get_current_settings
+    from flows.orchestration.prefect_flow import estimate_population
 
     try:
-        with get_client(sync_client=True) as client:
-            client.hello()
-    except Exception as error:
-        configured = get_current_settings().api.url
-        server = "The server in PREFECT_API_URL" if configured else "Prefect's embedded server"
-        raise Fault(
-            f"{server} does not answer ({type(error).__name__}). Check Prefect's settings with "
-            "`prefect config view`, or add --direct to run without Prefect."
+        schedule = Cron(cron or "0 0 * * *", timezone=timezone)
+        deployments = [
+            estimate_population.to_deployment(
+                config.stem,
+                schedule=schedule if cron else None,
+                concurrency_limit=1,
+                parameters={"config": str(config.absolute()), "out": str(out.absolute())},
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            for config in configs
+        ]
+    except ValueError:
+        raise InputError(
+            'The schedule is not valid. --cron takes five fields, such as "0 6 1 * *", and '
+            "--timezone a name such as Europe/London."
         ) from None
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), prefect_server(full=True, port=port) as address:
+        say(f"Serving {', '.join(names)}. The Prefect UI is at {address} and Ctrl+C stops.")
+        serve(*deployments, print_starting_message=False)  # type: ignore[arg-type]

@@ -1,49 +1,64 @@
-"""The pipeline as a Prefect flow: a task for each stage and for each batch of strata."""
+"""The pipeline as a Prefect flow."""
 
-from collections.abc import Callable
-from contextvars import ContextVar
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
-from rich.progress import Progress
+from prefect import flow
+from prefect.states import Completed, Failed
+from pydantic import Field
 
+from estimation.errors import InputError
 from flows.config.loading import load_config
+from flows.config.rerun import changed
 from flows.faults import contained
-from flows.orchestration.engine import Engine, Output
-from flows.output.run_folder import FinishedRun
-from flows.run import run_config
-
-# The bars of the terminal that started the flow, if one did. They cannot be a parameter.
-progress_bars: ContextVar[Progress | None] = ContextVar("progress_bars", default=None)
-
-
-class PrefectEngine(Engine):
-    name = "prefect"
-
-    def _run(self, title: str, work: Callable[[], Output]) -> Output:
-        outputs = []
-
-        # Records go in and out through the closure, so Prefect never sees or stores them.
-        @task(
-            name=title.rstrip("0123456789/ "),
-            task_run_name=title,
-            cache_policy=NO_CACHE,
-            persist_result=False,
-        )
-        def step() -> None:
-            with contained():
-                outputs.append(work())
-
-        step()
-        return outputs[-1]
+from flows.orchestration.artifacts import publish
+from flows.orchestration.prefect_engine import PrefectEngine, dask_cluster
+from flows.orchestration.terminal import attached
+from flows.output.text import count
+from flows.runs.running import run_config
 
 
 @flow(name="darkfigure", persist_result=False)
 def estimate_population(
-    config: str, out: str = "runs", overrides: list[str] | None = None
-) -> FinishedRun:
-    """Estimate a population's size from the lists that a config names."""
-    with contained():
-        settings = load_config(Path(config), overrides or [])
-        return run_config(settings, Path(out), PrefectEngine(progress_bars.get()))
+    config: str,
+    out: str = "runs",
+    paths: dict[str, str] | None = None,
+    method: Literal["as configured", "auto", "two-class", "multiple_systems"] = "as configured",
+    replicates: Annotated[int, Field(ge=0)] | None = None,
+    seed: Annotated[int, Field(ge=0)] | None = None,
+    strata: dict[str, list[str]] | None = None,
+    overrides: list[str] | None = None,
+) -> Any:
+    """Estimate a population's size from the lists that a config names.
+
+    Args:
+        config: The path of the config file.
+        out: The folder that holds the runs.
+        paths: Other input files, by list, as in {"census": "extracts/may.csv"}.
+        method: Run only this: the linkage-free model auto or two-class, or the linked lists.
+        replicates: Bootstrap replicates; 0 gives point estimates only.
+        seed: The random seed.
+        strata: Use only these strata, as in {"region": ["North", "East"]}.
+        overrides: Any other settings, as in ["confidence=0.9"].
+    """
+    caller = attached()
+    try:
+        with contained():
+            settings = load_config(Path(config), overrides or [])
+            settings = changed(
+                settings, Path(config).parent, paths or {}, method, replicates, seed, strata or {}
+            )
+            with dask_cluster(settings.execution) as cluster:
+                engine = PrefectEngine(caller.progress, cluster)
+                caller.outcome = finished = run_config(settings, Path(out), engine)
+            publish(finished, engine.reused)
+    except InputError as error:
+        caller.outcome = error
+        return Failed(name="Bad input", message=str(error))
+    totals = [method.total for method in finished.result.estimates.values()]
+    message = "; ".join(f"{count(total.estimate)} ({total.status})" for total in totals)
+    return (
+        Completed(message=message)
+        if finished.result.usable
+        else Failed(name="Unreliable", message=message)
+    )

@@ -1,1 +1,1 @@
-"""What a run leaves behind: the terminal summary and the run folder."""
+"""What people read: the terminal, CSV files and Prefect artifacts."""

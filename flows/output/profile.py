@@ -7,7 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from flows.output.terminal import plain, warning
+from flows.output.terminal import warning
+from flows.output.text import plain
 
 
 def print_profile(profile: Mapping[str, Any]) -> None:

@@ -1,7 +1,5 @@
 """Progress bars and the summary. Users' text is never read as markup or as control codes."""
 
-import math
-import re
 from typing import Any
 
 from rich import box
@@ -11,9 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from estimation.result import Estimate, Estimates, Status
+from flows.output.text import TITLES, count, interval, label, plain, troubled_first
 from flows.result import Result
 
-_TITLES = {"linkage_free": "Linkage-free estimate", "multiple_systems": "Multiple-systems estimate"}
 _COLOURS = {
     Status.OK: "green",
     Status.CAUTION: "yellow",
@@ -22,16 +20,11 @@ _COLOURS = {
 }
 _MOST_STRATA_SHOWN = 12
 _MOST_RIVALS_SHOWN = 5
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def progress_bars() -> Progress:
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     return Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-
-
-def plain(text: str, style: str = "") -> Text:
-    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], text), style)
 
 
 def warning(message: str) -> Text:
@@ -46,13 +39,13 @@ def print_summary(result: Result, confidence: float, true_size: int | None = Non
         console.print(plain(f"{name}: {rows.rows_used:,} of {rows.rows_read:,} rows used{aside}"))
     for name, method in result.estimates.items():
         console.print()
-        _print_total(console, _TITLES[name], method.total, confidence, true_size)
+        _print_total(console, TITLES[name], method.total, confidence, true_size)
         if rivals := method.total.details.get("rivals"):
             _print_rivals(console, rivals)
         if any(stratum.stratum for stratum in method.strata):
             _print_strata(console, method, confidence)
     if len(result.estimates) > 1:
-        totals = {_TITLES[name]: method.total for name, method in result.estimates.items()}
+        totals = {TITLES[name]: method.total for name, method in result.estimates.items()}
         console.print(_estimates_table("side by side", list(totals.items()), confidence))
     for notice in result.warnings:
         console.print(warning(notice.message))
@@ -64,7 +57,7 @@ def _print_total(
     grid = Table.grid(padding=(0, 2))
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
-    grid.add_row(title, Text(_count(total.estimate), "bold"))
+    grid.add_row(title, Text(count(total.estimate), "bold"))
     if true_size:
         error = (
             f" (the estimate is {total.estimate / true_size - 1:+.2%} off)"
@@ -73,9 +66,9 @@ def _print_total(
         )
         grid.add_row("True size", f"{true_size:,}{error}")
     if total.lower is not None:
-        grid.add_row(f"{100 * confidence:g}% interval", _interval(total))
+        grid.add_row(f"{100 * confidence:g}% interval", interval(total))
     if total.observed is not None:
-        grid.add_row("On at least one list", _count(total.observed))
+        grid.add_row("On at least one list", count(total.observed))
     if model := total.details.get("model", total.details.get("estimator")):
         grid.add_row("Model", plain(model))
     for rule in total.details.get("linkage", {}).get("rules", ()):
@@ -96,15 +89,15 @@ def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
         table.add_column(heading, justify="right", no_wrap=True)
     for rival in rivals[:_MOST_RIVALS_SHOWN]:
         scores = (f"{rival[name]:,.1f}" for name in criteria)
-        table.add_row(plain(rival["model"]), *scores, _count(rival["estimate"]))
+        table.add_row(plain(rival["model"]), *scores, count(rival["estimate"]))
     console.print(table)
 
 
 def _print_strata(console: Console, method: Estimates, confidence: float) -> None:
     shown = list(method.strata)
     if len(shown) > _MOST_STRATA_SHOWN:
-        shown.sort(key=lambda s: (-s.status.severity, -(s.estimate or 0)))
-    rows = [(", ".join((row.stratum or {}).values()), row) for row in shown[:_MOST_STRATA_SHOWN]]
+        shown = troubled_first(method.strata)
+    rows = [(label(row), row) for row in shown[:_MOST_STRATA_SHOWN]]
     console.print(_estimates_table(", ".join(shown[0].stratum or {}), rows, confidence))
     if len(shown) > _MOST_STRATA_SHOWN:
         console.print(
@@ -118,17 +111,7 @@ def _estimates_table(title: str, rows: list[tuple[str, Estimate]], confidence: f
     for heading in ("observed", "estimate", f"{100 * confidence:g}% interval"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("status", no_wrap=True)
-    for label, row in rows:
+    for name, row in rows:
         status = Text(row.status, _COLOURS[row.status])
-        table.add_row(
-            plain(label), _count(row.observed), _count(row.estimate), _interval(row), status
-        )
+        table.add_row(plain(name), count(row.observed), count(row.estimate), interval(row), status)
     return table
-
-
-def _count(value: float | None) -> str:
-    return "-" if value is None or math.isnan(value) else f"{value:,.0f}"
-
-
-def _interval(row: Estimate) -> str:
-    return "-" if row.lower is None else f"{_count(row.lower)} to {_count(row.upper)}"

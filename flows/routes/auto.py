@@ -70,7 +70,9 @@ def auto_route(
         )
         return concluded(estimates, fitter, fitted, findings)
 
-    estimates = engine.stage("Check and bootstrap", conclude)
+    estimates = engine.keyed(replicates, config.seed, config.confidence).stage(
+        "Check and bootstrap", conclude
+    )
     duplicates = {name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
     total = estimates.total.with_details(duplicates=duplicates)
     return prepared.labelled(total, estimates.strata)

@@ -20,6 +20,7 @@ from flows.result import Notice
 from flows.routes.capture_tables import estimate_tables
 from flows.routes.covariates import estimate_with_covariates
 from flows.routes.missed_links import with_missed_links
+from flows.runs.manifest import decisions_hash
 from linkage.linking.people import settled
 from linkage.linking.review import Rows, read_decisions, review_table
 from linkage.linking.rules import MOST_SHARING, Decisions, Linkage, link
@@ -57,7 +58,10 @@ def linked_route(
         ]
         return link(db, list_of, rules, decisions), decisions
 
+    unlinked = engine
+    engine = engine.keyed(names, settings.link_on, decisions_hash(config))
     linkage, decisions = engine.stage("Link the records", link_records)
+    engine = engine.keyed(settings, config.seed, config.confidence)
     count = len(prepared.strata.keys)
     placed = np.concatenate([each.stratum for each in lists])
     stratum, disagreeing = settled(linkage, np.where(placed == count, -1, placed))
@@ -98,7 +102,7 @@ def linked_route(
         _unsettled_findings(linkage)
     )
     if config.fields:
-        total = with_missed_links(total, _links_by_pair(history, names), prepared, config, engine)
+        total = with_missed_links(total, _links_by_pair(history, names), prepared, config, unlinked)
     exported = {"capture_tables": _as_frame(by_stratum, prepared, names, config), "review": review}
     return Linked(replace(estimates, total=total), exported, _notices(linkage, settings.link_on))
 

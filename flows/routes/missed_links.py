@@ -25,9 +25,11 @@ def with_missed_links(
     unchecked: list[str] = []
     for names, made in links.items():
         work = partial(auto_route, prepared, names, 0, config, Engine())
-        fitted = engine.stage(
-            f"Check the links {len(pairs) + len(unchecked) + 1}/{len(links)}", work
-        ).total
+        fitted = (
+            engine.keyed(names)
+            .stage(f"Check the links {len(pairs) + len(unchecked) + 1}/{len(links)}", work)
+            .total
+        )
         if fitted.status.usable:
             expected, se = fitted.details["matches"], fitted.details["matches_se"]
             pairs.append(

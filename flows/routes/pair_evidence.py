@@ -92,7 +92,8 @@ class Comparer:
     def evidence(self, title: str, pairing: Pairing) -> Evidence:
         """Count all the pairs, and list those whose pattern a pilot did not rule out."""
         step = max(len(pairing.left.codes) // _PILOT_RECORDS, 1)
-        pilot = _tally(self.scheme, NO_PAIRS, self.config.threads, pairing.thinned(step))
+        work = partial(_tally, self.scheme, NO_PAIRS, self.config.threads, pairing.thinned(step))
+        pilot = self.engine.stage(f"{title}: pilot", work)
         hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
         wanted = self.wanted(hopeless, invert=True)
         tally = self.tally(title, pairing, wanted)

@@ -29,7 +29,7 @@ def two_class_route(prepared: Prepared, config: Config, engine: Engine) -> Estim
         [(left.blocks(*span), right.blocks(*span)) for span in ranges],
     )
     keys = [prepared.strata.standard_keys[first:last] for first, last in ranges]
-    fitted = engine.batches(
+    fitted = engine.keyed(config.linkage_free, config.seed, config.confidence).batches(
         "Fit and bootstrap",
         partial(_fit, config),
         [list(zip(*batch, strict=True)) for batch in zip(keys, tables, strict=True)],

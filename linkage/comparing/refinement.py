@@ -21,7 +21,7 @@ _MOST_SPLIT_FIELDS = 7
 
 def refined(scheme: Scheme, lists: Sequence[Records]) -> Scheme:
     """Split equality by value frequency where that is skewed, and cross the `name` fields."""
-    names = [f for f, field in enumerate(scheme.fields) if field.comparator is NAME]
+    names = [f for f, field in enumerate(scheme.fields) if field.comparator == NAME]
     fields: list[Field] = []
     for f, field in enumerate(scheme.fields):
         if sum(f.equal_level is not None for f in fields) < _MOST_SPLIT_FIELDS:

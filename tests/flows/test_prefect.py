@@ -1,31 +1,151 @@
 import json
-import os
+import re
+import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
+import httpx
+import pytest
 
-def darkfigure(*arguments, home):
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
-    return subprocess.run(
-        [sys.executable, "-m", "flows", *arguments],
-        env=environment | {"PREFECT_HOME": str(home)},
-        capture_output=True,
-        text=True,
-    )
+from tests.support.processes import environment, finish, start, wait_for
+
+PLANTED = "Quixotewhistle"
+pytestmark = pytest.mark.xdist_group("prefect")
 
 
-def test_the_embedded_server_starts_quietly_and_gives_the_direct_estimates(project, run):
-    home = project / "prefect"
-    done = darkfigure("run", "run.toml", "--json", home=home)
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["estimates"] == run("run.toml")["estimates"]
-    assert len(done.stderr.splitlines()) < 12, done.stderr
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("prefect")
+
+
+def query(home, sql):
     with closing(sqlite3.connect(home / "prefect.db")) as db:
-        assert db.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)]
+        return db.execute(sql).fetchall()
 
-    failed = darkfigure("run", "run.toml", "--set", "fields.nope=exact", home=home)
-    assert failed.returncode == 2
-    assert "no column 'nope'" in failed.stderr
-    assert "Traceback" not in failed.stderr
+
+def test_the_embedded_server_is_quiet_and_keeps_no_personal_data(project, run, home, small_lists):
+    rows = small_lists["a"].copy()
+    rows.loc[:3, "surname"] = PLANTED
+    rows.loc[:9, "region"] = "<script>alert(1)</script>"
+    rows.to_csv(project / "a.csv", index=False)
+    (project / "bad.csv").write_text(rows.to_csv(index=False) + f"{PLANTED},1\n")
+    env = environment(home)
+    both = [
+        start("run", "run.toml", "--json", env=env),
+        start("run", "run.toml", "--set", "lists.a.path=bad.csv", env=env),
+    ]
+    good, bad = map(finish, both)
+
+    assert (good.returncode, bad.returncode) == (0, 2), good.stderr + bad.stderr
+    assert (
+        json.loads(good.stdout)["estimates"]
+        == run("run.toml", "execution.reuse=false")["estimates"]
+    )
+    assert len(good.stderr.splitlines()) < 12, good.stderr
+    assert "has 2 values" in bad.stderr
+    assert "Traceback" not in bad.stderr
+    assert sorted(query(home, "SELECT state_name FROM flow_run")) == [
+        ("Bad input",),
+        ("Completed",),
+    ]
+    assert query(home, "SELECT max(run_count) FROM task_run") == [(1,)]
+    ((strata,),) = query(home, "SELECT data FROM artifact WHERE key = 'strata'")
+    assert "&#60;script&#62;" in strata
+
+    public = [p for p in (*home.rglob("*"), *project.glob("runs/2*/*")) if p.is_file()]
+    holders = [p.name for p in public if PLANTED.lower().encode() in p.read_bytes().lower()]
+    assert set(holders) <= {"lists.duckdb"}
+    assert PLANTED.lower() not in (good.stdout + good.stderr + bad.stdout + bad.stderr).lower()
+
+
+def test_a_schedule_a_rerun_and_their_artifacts(project, home):
+    with (project / "log").open("w") as log:
+        arguments = (
+            "serve",
+            "run.toml",
+            "--cron",
+            "* * * * *",
+            "--timezone",
+            "Asia/Tokyo",
+            "--port",
+            0,
+        )
+        env = environment(home, PREFECT_RUNNER_POLL_FREQUENCY="1")
+        server = start(*arguments, env=env, stdout=log, stderr=log)
+    try:
+        address = wait_for(
+            lambda: re.search(r"http://127\.0\.0\.1:\d+", (project / "log").read_text())
+        )[0]
+        api = httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60)
+        deployment = wait_for(lambda: api.get("/deployments/name/darkfigure/run").json().get("id"))
+        form = api.get(f"/deployments/{deployment}").json()["parameter_openapi_schema"][
+            "properties"
+        ]
+        assert all(parameter["description"] for parameter in form.values())
+
+        def ended(**wanted):
+            found = api.post(
+                "/flow_runs/filter", json={"deployments": {"id": {"any_": [deployment]}}}
+            ).json()
+            done = [r for r in found if r["state_type"] in ("COMPLETED", "FAILED", "CRASHED")]
+            return next((r for r in done if wanted.items() <= r.items()), None)
+
+        def rerun(**parameters):
+            created = api.post(
+                f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}
+            )
+            assert created.is_success, created.text
+            return created.json()["id"]
+
+        north = rerun(strata={"region": ["North"]}, replicates=200)
+        spoilt = rerun(overrides=["fields.address=exact", "fields.postcode=exact"], replicates=0)
+        assert wait_for(lambda: ended(id=north))["state_name"] == "Completed"
+        assert wait_for(lambda: ended(id=spoilt))["state_name"] == "Unreliable"
+        assert wait_for(lambda: ended(auto_scheduled=True))["state_name"] == "Completed"
+        found = api.post(
+            "/artifacts/filter", json={"artifacts": {"flow_run_id": {"any_": [north]}}}
+        ).json()
+        artifacts = {artifact["key"]: artifact["data"] for artifact in found}
+        assert ("North" in artifacts["strata"], "East" in artifacts["strata"]) == (True, False)
+        assert "Linkage-free estimate" in artifacts["summary"]
+        assert "warnings" in artifacts
+    finally:
+        server.send_signal(signal.SIGTERM)
+        server.wait(90)
+    with pytest.raises(httpx.ConnectError):
+        api.get("/health")
+
+
+def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
+    from distributed import Client, LocalCluster
+
+    settings = ("linkage_free.model=auto", "execution.reuse=false")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1", "--no-dashboard"]
+        workers = {
+            name: subprocess.Popen(
+                [*command, "--name", name], env=environment(home), stderr=subprocess.DEVNULL
+            )
+            for name in ("first", "second")
+        }
+        try:
+            client.wait_for_workers(2)
+            flags = [
+                f"--set={s}" for s in (*settings, f"execution.dask={cluster.scheduler_address}")
+            ]
+            process = start("run", "run.toml", "--json", *flags, env=environment(home))
+            busy = wait_for(
+                lambda: [w.name for w in cluster.scheduler.workers.values() if w.processing], 99
+            )
+            workers[busy[0]].kill()
+            done = finish(process)
+        finally:
+            for worker in workers.values():
+                worker.kill()
+                worker.wait()
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["estimates"] == run("run.toml", *settings)["estimates"]

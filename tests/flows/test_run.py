@@ -10,7 +10,7 @@ from tests.support import PERSON, ROOT, SHARED, needs_shared
 
 def test_the_run_folder_is_whole_and_repeats_the_run(project, run):
     document = run("run.toml")
-    (folder,) = (project / "runs").iterdir()
+    (folder,) = project.glob("runs/2*")
     assert folder.name == document["run_id"]
     assert json.loads((folder / "result.json").read_text()) == document
     manifest = json.loads((folder / "manifest.json").read_text())
@@ -85,7 +85,7 @@ def test_bad_input_exits_2_with_its_cause(project, cli, setting, words):
     done = cli("run", "run.toml", "--direct", "--set", setting)
     assert (done.exit_code, done.stdout) == (2, "")
     assert words in done.stderr
-    assert not list(project.glob("runs/*"))
+    assert not list(project.glob("runs/[!.]*"))
 
 
 def test_a_fault_exits_1_without_quoting_data(project, cli, monkeypatch):

@@ -1,6 +1,7 @@
 """The folder of a run. It is built under a hidden name, and renamed only once it is whole."""
 
 import json
+import os
 import secrets
 import shutil
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from estimation.errors import InputError
 from flows.config.schema import Config
 from flows.output.tables import estimates_csv, frame_csv
 from flows.result import Result
+from flows.runs.leftovers import DATABASE, UNFINISHED, lock_of, remove, remove_leftovers
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,16 @@ class RunFolder:
     def __init__(self, out: Path) -> None:
         self.started = datetime.now(UTC)
         self.run_id = f"{self.started:%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
-        self.path = out / f".unfinished-{self.run_id}"
-        self.database = self.path / "lists.duckdb"
+        self.path = out / f"{UNFINISHED}{self.run_id}"
+        self.database = self.path / DATABASE
+        self._lock = lock_of(self.path)
 
     def __enter__(self) -> Self:
         try:
-            self.path.mkdir(parents=True)
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            remove_leftovers(self.path.parent)
+            self._lock.acquire()
+            self.path.mkdir(mode=0o700)
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(
                 f"Runs cannot be written to {self.path.parent}: {error.strerror}. "
@@ -43,7 +49,7 @@ class RunFolder:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        shutil.rmtree(self.path, ignore_errors=True)
+        remove(self.path, self._lock)
 
     def finish(self, result: Result, config: Config, manifest: Mapping[str, Any]) -> FinishedRun:
         self.database.chmod(0o600)
@@ -55,5 +61,11 @@ class RunFolder:
             "result.json": result.to_json() + "\n",
         }
         for name, text in files.items():
-            (self.path / name).write_text(text, encoding="utf-8", newline="")
+            # The mark makes a spreadsheet read a CSV file as UTF-8.
+            marked = name.endswith(".csv") and not text.isascii()
+            with (self.path / name).open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+        self.path.chmod(self.path.parent.stat().st_mode & 0o755)
         return FinishedRun(result, self.path.rename(self.path.with_name(self.run_id)))

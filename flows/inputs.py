@@ -1,0 +1,98 @@
+"""The stage that reads the lists: by content, so that a changed file is never served stale."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from flows.faults import PassingFault
+from flows.orchestration.cache import Cache
+from linkage.reading.ingest import StoredList
+from linkage.reading.source import Source, literal_path, open_file
+from linkage.store import store_lists, table_name
+
+
+@dataclass(frozen=True)
+class Inputs:
+    lists: Sequence[StoredList]
+    files: Mapping[str, Mapping[str, Any]]  # by list: path, bytes, sha256
+    reused: Sequence[str] = ()
+
+    @property
+    def version(self) -> str:
+        """A short name for the content of all the lists."""
+        digests = "".join(self.files[name]["sha256"] for name in sorted(self.files))
+        return "v" + hashlib.sha256(digests.encode()).hexdigest()[:10]
+
+
+def fingerprint(source: Source) -> dict[str, Any]:
+    """The size and SHA-256 of a list's file. For several parts it is the hash of their hashes."""
+    digests, size = [], 0
+    for path in source.files():
+        # A database keeps its latest changes in a file beside it.
+        logs = (Path(f"{path}{ending}") for ending in ("-wal", ".wal"))
+        for part in (path, *(log for log in logs if log.is_file() and log.stat().st_size)):
+            with open_file(source, part) as file:
+                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+                size += file.tell()
+    whole = (
+        digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+    )
+    return {"path": str(source.data), "bytes": size, "sha256": whole}
+
+
+def read_inputs(
+    db: duckdb.DuckDBPyConnection,
+    sources: Sequence[Source],
+    columns: Sequence[str],
+    scratch: Path | None,
+    cache: Cache | None,
+) -> Inputs:
+    files = [source for source in sources if isinstance(source.data, Path)]
+    before = {source.name: fingerprint(source) for source in files}
+    keys = {s.name: (before[s.name]["sha256"], columns, _reading_settings(s)) for s in files}
+    done = {}
+    for i, source in enumerate(sources):
+        if cache and (stored := _restored(db, cache, keys[source.name], table_name(i))):
+            done[source.name] = replace(stored, source=source)
+    fresh = [source for source in files if source.name not in done]
+    try:
+        lists = store_lists(db, sources, columns, scratch, done)
+    finally:  # a half-written file also looks like bad input
+        for source in fresh:
+            if fingerprint(source) != before[source.name]:
+                raise PassingFault(
+                    f"The file of {source.label} changed while it was read. Run again once it is"
+                    " written."
+                )
+    for stored in lists:
+        # An inferred code page depends on the other lists too.
+        if cache and stored.source.name not in done and not stored.read_as.get("inferred"):
+            key = keys[stored.source.name]
+            with cache.writing(cache.path(key, ".parquet")) as draft:
+                db.table(stored.table).write_parquet(str(draft), use_tmp_file=False)
+            cache.put(key, stored)
+    return Inputs(lists, before, list(done))
+
+
+def _reading_settings(source: Source) -> dict[str, Any]:
+    return {k: v for k, v in vars(source).items() if k not in ("name", "data", "conventions")}
+
+
+def _restored(
+    db: duckdb.DuckDBPyConnection, cache: Cache, key: object, table: str
+) -> StoredList | None:
+    stored: StoredList | None = cache.get(key)
+    if stored and (path := cache.path(key, ".parquet")).is_file():
+        with suppress(duckdb.InvalidInputException):
+            query = (
+                f"CREATE OR REPLACE TABLE {table} AS FROM read_parquet(?, hive_partitioning ="
+                " false)"
+            )
+            db.execute(query, [literal_path(path)])
+            return replace(stored, table=table)
+    return None

@@ -1,0 +1,71 @@
+"""Finished pieces of work, kept by the content that they came from. They hold personal data."""
+
+import hashlib
+import json
+import os
+import pickle
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+CACHE_FOLDER = ".cache"
+_LIBRARIES = ("duckdb", "numba", "numpy", "pandas", "rapidfuzz", "recordlinkage", "scipy")
+
+
+@cache
+def code_version() -> str:
+    """A hash of darkfigure's source and of the versions of the libraries that it computes with."""
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    root = Path(__file__).parents[2]
+    for package in ("estimation", "linkage", "flows"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class Cache:
+    """An entry appears whole or not at all, so runs can share the folder and be killed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @classmethod
+    def under(cls, out: Path) -> "Cache | None":
+        """None if the folder is not the user's alone: loading another's pickle runs their code."""
+        folder = out / CACHE_FOLDER
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
+        return None if shared else cls(folder)
+
+    def path(self, key: object, suffix: str = ".pickle") -> Path:
+        text = json.dumps([code_version(), key], sort_keys=True, default=repr)
+        return self.folder / (hashlib.sha256(text.encode()).hexdigest() + suffix)
+
+    def get(self, key: object) -> Any:
+        """The entry, or None if there is none that can be read."""
+        try:
+            with self.path(key).open("rb") as file:
+                return pickle.load(file)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def put(self, key: object, value: object) -> None:
+        with self.writing(self.path(key)) as draft, draft.open("wb") as file:
+            pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        self.folder.mkdir(mode=0o700, exist_ok=True)
+        draft = path.with_suffix(f".{secrets.token_hex(4)}.draft")
+        try:
+            draft.touch(mode=0o600)
+            yield draft
+            draft.chmod(0o600)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)

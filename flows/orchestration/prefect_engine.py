@@ -1,0 +1,101 @@
+"""The engine that runs each stage, and each batch of strata, as a Prefect task."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from prefect import Task, get_run_logger, task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import TaskRunner
+from rich.progress import Progress
+
+from estimation.errors import InputError
+from flows.config.schema import ExecutionSettings
+from flows.faults import PassingFault, contained
+from flows.orchestration.engine import Engine, Pieces
+
+_RETRY_DELAYS = [2.0, 10.0]
+
+
+class Sealed:
+    """Records pass through Prefect and Dask in this, so that neither looks into or prints them."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _is_passing(task: Any, run: Any, state: Any) -> bool:
+    return isinstance(state.data, PassingFault)
+
+
+@task(
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(_RETRY_DELAYS),
+    retry_delay_seconds=_RETRY_DELAYS,
+    retry_condition_fn=_is_passing,
+)
+def _piece(work: Sealed) -> Sealed:
+    with contained():
+        return Sealed(work.content())
+
+
+def _named(name: str) -> Task[[Sealed], Sealed]:
+    return _piece.with_options(name=name.rstrip("0123456789/ "), task_run_name=name)
+
+
+class PrefectEngine(Engine):
+    """With a `cluster`, batches of strata go to its workers, and all else stays here."""
+
+    def __init__(self, progress: Progress | None, cluster: TaskRunner[Any] | None) -> None:
+        super().__init__(progress)
+        self.name, self.cluster = "dask" if cluster else "prefect", cluster
+
+    def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
+        advance = _progress_bar(pieces)
+        if self.cluster and portable:
+            names = {
+                self.cluster.submit(_named(name), {"work": Sealed(work)}): name
+                for name, work in pieces.items()
+            }
+            outputs = ((names[future], future.result()) for future in names)
+        else:
+            outputs = ((name, _named(name)(Sealed(work))) for name, work in pieces.items())
+        for done, (name, output) in enumerate(outputs, start=1):
+            get_run_logger().info("Done: %s", name)
+            advance(done)
+            yield name, output.content
+
+
+def _progress_bar(pieces: Pieces) -> Callable[[int], object]:
+    if len(pieces) < 2:
+        return lambda done: None
+    bar: Any = create_progress_artifact(0.0, description=next(iter(pieces)).rstrip("0123456789/ "))
+    return lambda done: update_progress_artifact(bar, 100 * done / len(pieces))
+
+
+@contextmanager
+def dask_cluster(execution: ExecutionSettings) -> Iterator[TaskRunner[Any] | None]:
+    if execution.dask is None:
+        yield None
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError("execution.dask needs an extra: pip install 'darkfigure[dask]'.") from None
+    local = {
+        "n_workers": execution.workers or execution.cores,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        "silence_logs": logging.CRITICAL,
+        "memory_limit": 0,  # so that records are never spilled to a shared temporary folder
+    }
+    options = (
+        {"cluster_kwargs": local} if execution.dask == "local" else {"address": execution.dask}
+    )
+    with DaskTaskRunner(**options) as runner:
+        yield runner

@@ -1,0 +1,55 @@
+"""What `darkfigure runs` and `darkfigure diff` print."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from flows.output.text import count, plain
+from flows.runs.archive import StoredRun
+
+_MOST_STRATA_SHOWN = 15
+
+
+def print_runs(runs: Sequence[StoredRun]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("run (UTC)", no_wrap=True)
+    for heading in ("method", "estimate", "status"):
+        table.add_column(
+            heading, justify="right" if heading == "estimate" else "left", overflow="fold"
+        )
+    for run in runs:
+        for method, found in run.result["estimates"].items():
+            total = found["total"]
+            table.add_row(plain(run.folder.name), method, count(total["estimate"]), total["status"])
+    Console(highlight=False).print(table if runs else "No finished runs.")
+
+
+def print_comparison(comparison: Mapping[str, Any]) -> None:
+    console = Console(highlight=False)
+    for section in ("inputs", "settings", "versions"):
+        console.print(f"{section.capitalize()}: {'changed' if comparison[section] else 'the same'}")
+        for key, values in comparison[section].items():
+            old, new = (
+                str(v)[: 12 if key.endswith("sha256") else None] if v is not None else "-"
+                for v in values
+            )
+            console.print(plain(f"  {key}: {old} -> {new}"))
+    for method, moves in comparison["estimates"].items():
+        table = Table(box=box.SIMPLE_HEAD)
+        table.add_column(method, overflow="fold")
+        for heading in ("before", "after", "change", "status"):
+            table.add_column(heading, justify="right")
+        for move in (moves["total"], *moves["strata"][:_MOST_STRATA_SHOWN]):
+            label = ", ".join(move.get("stratum", {"": "total"}).values())
+            status = " -> ".join(dict.fromkeys(s or "-" for s in move["status"]))
+            table.add_row(
+                plain(label), *map(count, move["estimate"]), f"{move['change']:+,.1f}", status
+            )
+        console.print(table)
+        if rest := moves["strata"][_MOST_STRATA_SHOWN:]:
+            console.print(
+                f"{len(rest):,} more strata moved it by {sum(s['change'] for s in rest):+,.1f}."
+            )

@@ -1,0 +1,52 @@
+"""What is needed to explain a run later: its inputs, versions, row counts and timings."""
+
+import hashlib
+import platform
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from flows.config.schema import Config
+from flows.inputs import Inputs, fingerprint
+from flows.orchestration.cache import code_version
+from flows.orchestration.engine import Engine
+from flows.result import FORMAT, Result
+from linkage.reading.source import Source, open_file
+
+_PACKAGES = [
+    "darkfigure",
+    "duckdb",
+    "numba",
+    "numpy",
+    "pandas",
+    "prefect",
+    "rapidfuzz",
+    "recordlinkage",
+    "scipy",
+]
+
+
+def decisions_hash(config: Config) -> str | None:
+    path = config.multiple_systems.decisions if config.multiple_systems else None
+    return str(fingerprint(Source("", Path(path)))["sha256"]) if path else None
+
+
+def manifest(
+    result: Result, config: Config, inputs: Inputs, engine: Engine, started: datetime
+) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "run_id": result.run_id,
+        "started": started.isoformat(timespec="milliseconds"),
+        "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "engine": engine.name,
+        "seed": config.seed,
+        "inputs": {s.source.name: {**inputs.files[s.source.name], "read_as": s.read_as} for s in inputs.lists},
+        "decisions": decisions_hash(config),
+        "rows": result.to_dict()["lists"],
+        "versions": {"python": platform.python_version(), "code": code_version()} | {p: version(p) for p in _PACKAGES},
+        "reused": [*(f"Read {name}" for name in inputs.reused), *engine.reused],
+        "seconds": engine.seconds,
+    }
