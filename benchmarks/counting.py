@@ -27,7 +27,7 @@ def main() -> None:
     run_directly(CASE, *FUZZY)  # fills the kernel cache
     command = run_directly(CASE, *FUZZY)
 
-    sources = [settings.source(name) for name, settings in config.lists.items()]
+    sources = config.sources()
     with connect(None, config.threads) as db:
         prepared = prepare(db, store_lists(db, sources, config.columns), config)
     sides = [prepared.records(name) for name in config.lists]

@@ -74,16 +74,25 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Estimates:
-    """One method's total and the strata that it sums."""
+    """One method's total, the strata that it sums, and the sums of groups of them."""
 
     total: Estimate
     strata: tuple[Estimate, ...]
+    rollups: tuple[Estimate, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"total": self.total.to_dict(), "strata": [s.to_dict() for s in self.strata]}
+        return {
+            "total": self.total.to_dict(),
+            "strata": [s.to_dict() for s in self.strata],
+            "rollups": [s.to_dict() for s in self.rollups],
+        }
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in (str, int):
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

@@ -34,14 +34,15 @@ def sum_strata(
         reason = "No stratum could be estimated." + _commonest_reason(strata)
         total = Estimate(status=Status.NOT_ESTIMABLE, reasons=(reason,))
     else:
-        total = _add([s for s, _ in counted], confidence)
+        total = added([s for s, _ in counted], confidence)
         total = total.with_findings(_inherited_findings(counted))
     if counted:
         total = total.with_findings(_left_out_findings(left_out, everything))
     return total.with_details(left_out=left_out)
 
 
-def _add(strata: Sequence[Estimate], confidence: float) -> Estimate:
+def added(strata: Sequence[Estimate], confidence: float) -> Estimate:
+    """The bare sum of estimated strata."""
     total = Estimate(
         estimate=float(sum(s.estimate or 0.0 for s in strata)),
         observed=float(sum(s.observed or 0.0 for s in strata)),

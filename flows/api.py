@@ -41,6 +41,6 @@ def estimate(
     if "multiple_systems" not in settings:
         document["linkage_free"] = {}
     config = parse_config(document | settings)
-    sources = [table.source(name, frames.get(name)) for name, table in config.lists.items()]
+    sources = config.sources(frames)
     with connect(None, config.threads) as db:
         return run_pipeline(sources, config, db, Engine())[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from flows.config.schema import Config
 from flows.preparation import prepare
+from flows.routes.post_enumeration import in_sampled_areas
 from linkage.store import connect, store_lists
 
 # Rough costs on one core, from the benchmarks.
@@ -15,7 +16,7 @@ _SECONDS_A_RECORD = 5e-5
 
 
 def check_config(config: Config) -> dict[str, Any]:
-    sources = [settings.source(name) for name, settings in config.lists.items()]
+    sources = config.sources()
     with connect(None, config.threads) as db:
         stored = store_lists(db, sources, config.columns)
         prepared = prepare(db, stored, config)
@@ -32,6 +33,8 @@ def check_config(config: Config) -> dict[str, Any]:
             "stratum_sizes": dict(zip(("smallest", "median", "largest"), spread, strict=True)),
             "empty_strata": int((sizes[:-1] == 0).sum()),
         }
+    if config.post_enumeration:
+        prepared = in_sampled_areas(prepared, config)[0]
     pairs = prepared.pairs(config.compared_lists) if config.linkage_free else 0
     records = sum(each.rows.rows_used for each in prepared.lists.values())
     return {

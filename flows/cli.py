@@ -113,7 +113,7 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
             finished = run_config(settings, out, Engine(progress))
         else:
             finished = run_with_prefect(config, out, overrides, progress)
-    _show(finished.result, as_json, settings.confidence, settings.true_size)
+    _show(finished.result, as_json, settings.true_size)
     click.echo(f"Written to {out / finished.folder.name}", err=as_json)
     sys.exit(0 if finished.result.usable else EXIT_NOT_USABLE)
 
@@ -215,14 +215,15 @@ def purge(days: float, out: Path) -> None:
 @click.option("--delimiter", help="The file's delimiter, if it is unusual.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The counts' decimal mark.")
 @click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--report", type=_PATH, metavar="FILE", help="Also write an HTML report.")
 @_json
-def table(file: Path, as_json: bool, **options: Any) -> None:
+def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> None:
     """Estimate the population from a capture table.
 
     FILE has a 0/1 column for each list, and a column called count, freq or n unless each row is
     one person.
     """
-    from flows.table import estimate_table
+    from flows.table import estimate_table, write_report
 
     settings = {name: value for name, value in options.items() if value is not None}
     if settings.get("top", "").isdecimal():
@@ -230,14 +231,16 @@ def table(file: Path, as_json: bool, **options: Any) -> None:
     if "lists" in settings:
         settings["lists"] = settings["lists"].split(",")
     result = estimate_table(file, **settings)
-    _show(result, as_json, settings["confidence"])
+    if report:
+        write_report(report, result, file, settings)
+    _show(result, as_json)
     sys.exit(0 if result.usable else EXIT_NOT_USABLE)
 
 
-def _show(result: "Result", as_json: bool, confidence: float, true_size: int | None = None) -> None:
+def _show(result: "Result", as_json: bool, true_size: int | None = None) -> None:
     from flows.output.terminal import print_summary
 
     if as_json:
         click.echo(result.to_json())
     else:
-        print_summary(result, confidence, true_size)
+        print_summary(result, true_size)

@@ -54,6 +54,15 @@ _CONFIGS = {
         "census register health",
         _LINKING,
     ),
+    "post-enumeration.toml": _config(
+        "A census of all areas, and a survey of one area in ten.",
+        "census survey",
+        _FIELDS.replace('postcode = "exact"\n', ""),
+        "\n[linkage_free]\n",
+        '\n[post_enumeration]\ncensus = "census"\nsurvey = "survey"\narea = "area"\nweight ='
+        ' "weight"\n',
+        "\n[disclosure]\nthreshold = 10\nrounding = 5\n",
+    ),
     "both-routes.toml": _config(
         "Both routes side by side. With [fields], the links are checked as well.",
         "census register health",
@@ -66,11 +75,13 @@ _CONFIGS = {
 
 def write_example(folder: Path) -> None:
     """Write the example into `folder`. A file that is there already is never replaced."""
-    coverage = {"census": 0.9, "register": 0.75, "health": 0.5}
+    coverage = {"census": 0.9, "register": 0.75, "health": 0.5, "survey": 0.85}
     lists = simulate_lists(TRUE_SIZE, coverage, odds_ratios={("register", "health"): 2})
     for name, rows in lists.items():
         known = stream(1, "national_id", name).random(len(rows)) > _NO_ID
         rows["national_id"] = ("N" + rows["person_id"].str.zfill(7)).where(known)
+    sampled = lists["survey"]["area"].astype(int) % 10 == 0
+    lists["survey"] = lists["survey"][sampled].assign(weight=10)
     files = {
         f"{name}.csv": rows.to_csv(index=False, lineterminator="\n") for name, rows in lists.items()
     }

@@ -80,11 +80,12 @@ def preparation_key(config: Config) -> object:
     return (
         lists,
         fields,
-        config.strata,
+        config.blocks,
         config.keys,
         config.identifiers,
         config.covariates,
         config.collapses_duplicates,
+        config.post_enumeration,
     )
 
 
@@ -104,7 +105,7 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
     fields = {name: column(name, kind_of(name)) for name in comparators}
     scheme = Scheme(tuple(Field(name, comparators[name], c.values) for name, c in fields.items()))
     strata = form_strata(
-        {name: column(name, "text") for name in config.strata}, [s.rows_used for s in lists]
+        {name: column(name, "text") for name in config.blocks}, [s.rows_used for s in lists]
     )
     key_columns = {
         key: column(key.column, key.kind or ("text" if key.length else kind_of(key.column)))
@@ -115,6 +116,9 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
         for key, c in key_columns.items()
     }
     covariates = {name: column(name, "text") for name in config.covariates}
+    if design := config.post_enumeration:
+        covariates[design.area] = column(design.area, "text")
+    weights = {name: column(name, "number") for name in config.weights}
     everything = [coded[name] for name in sorted(coded)]
     identifiers = [
         key_columns[key] for key in config.identifiers if (key.column, "date") not in coded
@@ -134,7 +138,7 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
             strata.of_record[i][keep],
             codes,
             {key: key_codes[key][c.codes[i][keep]] for key, c in key_columns.items()},
-            {name: c.codes[i][keep] for name, c in covariates.items()},
+            {name: c.codes[i][keep] for name, c in (covariates | weights).items()},
         )
     completeness = {
         name: {
@@ -144,7 +148,8 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
         for (name, _), c in coded.items()
     }
     categories = {name: c.usual_spellings() for name, c in covariates.items()}
-    warnings = column_notices(lists, coded, strata, config.strata)
+    categories |= {name: c.values.tolist() for name, c in weights.items()}
+    warnings = column_notices(lists, coded, strata, config.blocks)
     return Prepared(
         scheme, replace(strata, of_record=()), prepared, categories, completeness, warnings
     )

@@ -3,11 +3,18 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from estimation.census.rates import rolled_up
+from estimation.errors import InputError, suggestion
 from estimation.result import Estimates
+from flows.output.frames import coverage_frame, estimates_frame, rows_of
+from flows.output.text import count, interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -29,7 +36,7 @@ class Notice:
     message: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """Each method's estimates, by the name of its config table.
 
@@ -40,6 +47,7 @@ class Result:
     estimates: Mapping[str, Estimates]
     warnings: Sequence[Notice] = ()
     run_id: str | None = None
+    confidence: float = 0.95
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False)
 
     @property
@@ -51,6 +59,7 @@ class Result:
         return {
             "format": FORMAT,
             "run_id": self.run_id,
+            "confidence": self.confidence,
             "lists": {name: asdict(rows) for name, rows in self.lists.items()},
             "estimates": {name: method.to_dict() for name, method in self.estimates.items()},
             "warnings": [asdict(notice) for notice in self.warnings],
@@ -58,3 +67,60 @@ class Result:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each method's total and for each of its strata."""
+        return estimates_frame(rows_of(self.estimates, groups=False))
+
+    def coverage(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Each list's coverage and undercount: at every level, or else rolled up `by` some
+        variables.
+        """
+        if by is None:
+            return coverage_frame(rows_of(self.estimates, groups=True))
+        names = [by] if isinstance(by, str) else list(by)
+        variables = {
+            m: list(e.strata[0].stratum or {}) for m, e in self.estimates.items() if e.strata
+        }
+        methods = [method for method, known in variables.items() if set(names) <= set(known)]
+        if not methods:
+            known = sorted({name for each in variables.values() for name in each})
+            raise InputError(
+                f"by must name stratum variables. They are: {', '.join(known) or 'none'}."
+            )
+        return coverage_frame(
+            (method, "group", group)
+            for method in methods
+            for group in rolled_up(self.estimates[method], names, self.confidence)
+        )
+
+    def plot(self, chart: str, method: str | None = None) -> "Figure":
+        """One of the report's charts, for `method` or else the first."""
+        from flows.report import charts
+
+        if chart == "rows":
+            return charts.rows(self.lists)
+        for name, known in ((chart, ["rows", *charts.CHARTS]), (method, self.estimates)):
+            if name is not None and name not in known:
+                raise InputError(f"There is no '{name}' to plot. {suggestion(name, known)}")
+        figure = charts.CHARTS[chart][0](self.estimates[method or next(iter(self.estimates))])
+        if figure is None:
+            raise InputError(f"The chart '{chart}' does not apply to this result.")
+        return figure
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page."""
+        from flows.report.page import report_html
+
+        return report_html(self)
+
+    def __repr__(self) -> str:
+        lines = [f"Result from {', '.join(self.lists)}"]
+        for name, method in self.estimates.items():
+            total = method.total
+            span = "" if total.lower is None else f" ({interval(total)})"
+            lines += [
+                f"  {name}: {count(total.estimate)}{span}, {total.status}",
+                *(f"    {r}" for r in total.reasons),
+            ]
+        return "\n".join([*lines, *(f"  warning: {notice.message}" for notice in self.warnings)])

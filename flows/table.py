@@ -1,17 +1,25 @@
 """The estimate from a ready-made capture table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
+from estimation.census.rates import with_coverage
+from estimation.errors import InputError
 from flows.config.loading import parse_section
-from flows.config.schema import ListSettings, TableSettings
+from flows.config.sections import ListSettings, TableSettings
+from flows.inputs import fingerprint
 from flows.orchestration.engine import Engine
 from flows.result import Result, RowCounts
 from flows.routes.capture_tables import estimate_tables
+from flows.routes.finishing import groupings
+from flows.runs.manifest import versions
 from linkage.reading.capture_tables import read_capture_tables
+from linkage.reading.source import Source
 from linkage.store import connect
 
 
@@ -43,5 +51,23 @@ def estimate_table(
         options.execution,
         Engine(),
     )
+    estimates = with_coverage(estimates, groupings(estimates, None), options.confidence)
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
-    return Result({"table": rows}, {"multiple_systems": estimates})
+    return Result({"table": rows}, {"multiple_systems": estimates}, confidence=options.confidence)
+
+
+def write_report(path: Path, result: Result, table: Path, settings: Mapping[str, Any]) -> None:
+    from flows.report.page import report_html  # matplotlib is slow to import
+
+    manifest = {"inputs": {"table": fingerprint(Source("", table))}, "versions": versions()}
+    resolved = parse_section(TableSettings, settings).model_dump(
+        exclude_none=True, exclude={"execution"}
+    )
+    if path.exists() and table.exists() and path.samefile(table):
+        raise InputError("--report names the table itself. Choose another file.")
+    try:
+        path.write_text(report_html(result, manifest, tomli_w.dumps(resolved)), encoding="utf-8")
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"The report cannot be written to {path}: {error.strerror}. Choose another file."
+        ) from None

@@ -43,7 +43,7 @@ def run(cli, tmp_path):
     """Run a config directly, expect an exit code, and return the result document."""
 
     def invoke(config, *settings, exit_code=0):
-        overrides = [part for setting in settings for part in ("--set", setting)]
+        overrides = [part for setting in ("report=false", *settings) for part in ("--set", setting)]
         done = cli("run", config, "--direct", "--json", "--out", tmp_path / "runs", *overrides)
         assert done.exit_code == exit_code, done.stderr
         return json.loads(done.stdout)

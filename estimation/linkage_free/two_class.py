@@ -102,6 +102,7 @@ def estimate_two_class(
         converged=bool(fits.converged[0]),
         iterations=int(fits.steps[0]),
         misfit=misfit.share,
+        worst_patterns=misfit.worst,
         m=table.layout.label(fit.m),
         u=table.layout.label(fit.u),
     ).with_findings(checks.after_fitting(table, fit, fits, fixed, misfit))

@@ -1,6 +1,7 @@
 """The checks that set the status of a two-class estimate."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, xlogy
@@ -18,6 +19,7 @@ from estimation.result import Estimate, Finding, Status
 
 # An estimate below this share of the longer list gets no interval.
 HOPELESS = 0.8
+_PATTERNS_SHOWN = 8
 _SIGNIFICANCE = 0.001
 _TOLERATED_MISFIT = 0.02
 
@@ -27,6 +29,7 @@ class Misfit(NamedTuple):
 
     share: float  # of all matches
     p_value: float
+    worst: Sequence[dict[str, Any]] = ()
 
 
 def before_fitting(table: PatternCounts, fixed: Flags) -> list[Finding]:
@@ -96,7 +99,16 @@ def misfit(table: PatternCounts, fit: Parameters) -> Misfit:
         return Misfit(0.0, 1.0)
     residual = table.counts[tested] - expected[tested]
     share = (np.abs(residual) * in_m[tested] / expected[tested]).sum() / (fit.p * table.pairs)
-    return Misfit(float(share), float(chdtrc(tested.sum(), (residual**2 / expected[tested]).sum())))
+    pearson = residual**2 / expected[tested]
+    worst = [
+        {
+            "pattern": table.layout.describe(table.patterns[row]),
+            "pairs": table.counts[row],
+            "fitted": expected[row],
+        }
+        for row in np.flatnonzero(tested)[np.argsort(-pearson, kind="stable")[:_PATTERNS_SHOWN]]
+    ]
+    return Misfit(float(share), float(chdtrc(tested.sum(), pearson.sum())), worst)
 
 
 def bias_findings(total: Estimate) -> list[Finding]:

@@ -55,7 +55,7 @@ def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator:
     found = sample_coverage(table.counts[None, :])
     coverage, one_step = found.coverage[0], found.one_step[0]
     start = start.with_details(
-        coverage=coverage,
+        sample_coverage=coverage,
         dependence=[
             {"lists": pair, "coefficient": size * overlap - 1}
             for pair, overlap in zip(combinations(table.lists, 2), found.overlap[0], strict=True)

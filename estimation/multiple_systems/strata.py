@@ -1,17 +1,20 @@
 """Multiple-systems estimates of strata: each by itself, or under one model for all."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
+from estimation.loglinear.corrections import missing_cells
 from estimation.loglinear.fitting import fit
-from estimation.loglinear.models import hierarchical
+from estimation.loglinear.models import hierarchical, parse_model, term_name
 from estimation.loglinear.search import rank_models
 from estimation.multiple_systems.by_formula import estimate_by_formula
 from estimation.multiple_systems.by_model import SharedModel, estimate_by_model
 from estimation.multiple_systems.checks import table_findings
+from estimation.multiple_systems.closed_form import sample_coverage
 from estimation.multiple_systems.method import SAMPLE_COVERAGE, ZASLAVSKY, Method
 from estimation.multiple_systems.resampling import resampled
 from estimation.result import Estimate, Status
@@ -67,3 +70,40 @@ def shared_model(strata: Sequence[Stratum], method: Method, threads: int) -> Sha
         for replicate, model in zip(choices.table, choices.model, strict=True):
             by_replicate[replicate] = model
     return SharedModel(ranking, by_replicate)
+
+
+def overview(strata: Sequence[Stratum], method: Method) -> dict[str, Any]:
+    """The people with each capture history, and the total under some other estimators."""
+    tables = np.array(
+        [table.reordered(method.lists).counts for _, table in strata if table.overlap]
+    )
+    if not len(tables):
+        return {}
+    lists, observed = method.lists, tables.sum()
+    others = {}
+    for name in ("independent", "quasi-symmetry", "saturated")[
+        : 1 if len(lists) == 2 else 3 if len(lists) < 7 else 2
+    ]:
+        for correction in ("chapman", "none"):
+            missing = missing_cells(
+                tables, [parse_model(name, lists)] * len(tables), correction, 2 ** len(lists) - 1
+            )
+            others[f"{name}, {'Chapman' if correction == 'chapman' else 'uncorrected'}"] = (
+                observed + missing.sum()
+            )
+    if len(lists) > 2:
+        found = sample_coverage(tables)
+        others |= {
+            "sample coverage": found.dependent.sum(),
+            "sample coverage, one step": found.one_step.sum(),
+        }
+    return {
+        "histories": {
+            term_name(h, lists).replace("*", " + "): n
+            for h, n in enumerate(tables.sum(axis=0).tolist())
+            if n
+        },
+        "other_estimators": [
+            {"model": name, "estimate": size} for name, size in others.items() if size >= observed
+        ],
+    }

@@ -1,196 +1,74 @@
-"""The keys of a config. Unknown keys are refused."""
+"""A whole config, and the rules that span its tables."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from datetime import date
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Self
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from estimation.capture_table import MOST_LISTS
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
-from estimation.linkage_free.two_class import Known
-from estimation.loglinear.search import Search
-from estimation.multiple_systems.method import CRITERIA, Method, method_for
-from estimation.parallel import available_cores
-from linkage.comparing.catalogue import comparator
-from linkage.comparing.comparator import Comparator
+from estimation.multiple_systems.method import CRITERIA, Method
+from flows.config.sections import (
+    AdjustmentSettings,
+    Confidence,
+    DisclosureSettings,
+    ExecutionSettings,
+    FieldSettings,
+    LinkageFreeSettings,
+    ListSettings,
+    MultipleSystemsSettings,
+    PostEnumerationSettings,
+    Section,
+    Seed,
+    Texts,
+    Whole,
+)
 from linkage.linking.keys import Key
 from linkage.reading.source import Source
-from linkage.standardising.columns import Conventions
-from linkage.standardising.dates import date_pattern
 
-MOST_REPLICATES = 100_000
 MOST_FIELDS = 30
-
-
-def _as_texts(value: Any) -> Any:
-    """One value stands for a list of one, and a number or truth value for its text."""
-    values = value if isinstance(value, list | tuple) else [value]
-    return [str(v).lower() if isinstance(v, int | float | date) else v for v in values]
-
-
-Texts = Annotated[list[str], BeforeValidator(_as_texts)]
-Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
-Whole = Annotated[int, Field(strict=True)]
-Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
-Confidence = Annotated[float, Field(gt=0, lt=1)]
-Delimiter = Annotated[str, Field(pattern='^[^"\r\n\0]$')]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class ListSettings(Section):
-    path: str | None = None
-    columns: dict[str, str] = {}
-    encoding: str | None = None
-    delimiter: Delimiter | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | Whole | None = None
-    table: str | None = None
-    bad_rows: Literal["refuse", "set aside"] = "refuse"
-    date_format: str | None = None
-    first_year: Annotated[Whole, Field(ge=100, le=9000)] | None = None
-    recode: dict[str, dict[str, Text]] = {}
-    missing: Texts = []
-    where: dict[str, Texts] = {}
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.date_format is not None:
-            date_pattern(self.date_format)
-        return self
-
-    def source(self, name: str, frame: pd.DataFrame | None = None) -> Source:
-        if frame is None and (not self.path or "\0" in self.path):
-            raise InputError(f"[lists.{name}] needs a path to its file.")
-        data = Path(self.path or "") if frame is None else frame
-        values = {f.name for f in fields(Conventions)}
-        conventions = Conventions(**self.model_dump(include=values))
-        return Source(
-            name, data, conventions=conventions, **self.model_dump(exclude={"path", *values})
-        )
-
-
-class FieldSettings(Section):
-    compare: str
-    thresholds: list[float] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_preset(cls, value: Any) -> Any:
-        return {"compare": value} if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.comparator()
-        return self
-
-    def comparator(self) -> Comparator:
-        return comparator(self.compare, self.thresholds)
-
-
-class LinkageFreeSettings(Section):
-    lists: list[str] | None = None
-    model: Literal["auto", "two-class"] = "auto"
-    bootstrap: Replicates = 1000
-    m: dict[str, list[float]] = {}
-    u: dict[str, list[float]] = {}
-    fixed: Texts = []
-
-    @property
-    def known(self) -> Known:
-        return Known(self.m, self.u, self.fixed)
-
-
-class ExecutionSettings(Section):
-    """How the work is shared out. No setting here changes an estimate."""
-
-    threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
-    batches: Annotated[Whole, Field(ge=1, le=1000)] = 8
-    memory_gb: Annotated[float, Field(ge=0.1, le=1e6)] = 1.0
-    reuse: bool = True
-    dask: Annotated[str, Field(pattern=r"^(local|(tcp|tls)://.+)$")] | None = None
-    workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None
-
-    @property
-    def cores(self) -> int:
-        return self.threads or available_cores()
-
-
-class CaptureSettings(Section):
-    """How capture tables are estimated."""
-
-    lists: Texts | None = None
-    estimator: str = "loglinear"
-    model: str = "bic"
-    correction: str = "chapman"
-    bootstrap: Replicates = 1000
-    max_order: Annotated[Whole, Field(ge=1)] | None = None
-    search: Literal["all", "downhill"] | None = None
-    starts: Annotated[Whole, Field(ge=0, le=1000)] = 5
-    top: Annotated[Whole, Field(ge=1)] | Literal["all"] = "all"
-    ranking: Literal[1, 2] = 1
-    sample_size: Literal["cases", "cells"] = "cases"
-    share_model: bool | None = None
-
-    def method(self, lists: Sequence[str], seed: int, confidence: float) -> Method:
-        options = self.model_dump(
-            include={"max_order", "search", "starts", "ranking", "sample_size"}
-        )
-        search = Search(top=None if self.top == "all" else self.top, **options)
-        method = method_for(lists, self.estimator, self.model, self.correction, search)
-        return replace(method, replicates=self.bootstrap, seed=seed, confidence=confidence)
-
-
-class MultipleSystemsSettings(CaptureSettings):
-    link_on: Annotated[list[Annotated[Texts, Field(min_length=1)]], Field(min_length=1)]
-    decisions: str | None = None
-    covariates: Annotated[Texts, Field(max_length=8)] = []
-
-    @property
-    def rules(self) -> list[list[Key]]:
-        return [[Key.parse(part) for part in rule] for rule in self.link_on]
-
-    @field_validator("link_on", mode="before")
-    @classmethod
-    def _rules_are_lists(cls, rules: Any) -> Any:
-        if isinstance(rules, list) and len(rules) > 1 and all(isinstance(r, str) for r in rules):
-            raise InputError(
-                'Write [["a", "b"]] for one rule on both columns, or [["a"], ["b"]] for two rules.'
-            )
-        return [rules] if isinstance(rules, str) else rules
-
-
-class TableSettings(CaptureSettings):
-    """The options of `darkfigure table`."""
-
-    by: Texts = []
-    seed: Seed = 1
-    confidence: Confidence = 0.95
-    encoding: str | None = None
-    delimiter: Delimiter | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | Whole | None = None
-    execution: ExecutionSettings = ExecutionSettings()
 
 
 class Config(Section):
     seed: Seed = 1
     strata: Texts = []
     confidence: Confidence = 0.95
+    rollups: list[Annotated[Texts, Field(min_length=1)]] | None = None
+    report: bool = True
     true_size: Annotated[Whole, Field(gt=0)] | None = None
     lists: dict[str, ListSettings]
     fields: Annotated[dict[str, FieldSettings], Field(max_length=MOST_FIELDS)] = {}
     linkage_free: LinkageFreeSettings | None = None
     multiple_systems: MultipleSystemsSettings | None = None
+    post_enumeration: PostEnumerationSettings | None = None
+    adjustments: AdjustmentSettings = AdjustmentSettings()
+    disclosure: DisclosureSettings | None = None
     execution: ExecutionSettings = ExecutionSettings()
+
+    def sources(self, frames: Mapping[str, pd.DataFrame] | None = None) -> list[Source]:
+        """A list is read from its path, unless `frames` has it. Only a survey has weights."""
+        sources = [each.source(name, (frames or {}).get(name)) for name, each in self.lists.items()]
+        if (design := self.post_enumeration) and design.weight:
+            lacking = {design.weight: ""}
+            return [
+                s if s.name == design.survey else replace(s, columns={**s.columns, **lacking})
+                for s in sources
+            ]
+        return sources
+
+    @property
+    def blocks(self) -> list[str]:
+        """The variables of the strata that the routes estimate."""
+        area = [self.post_enumeration.area] if self.post_enumeration else []
+        return list(dict.fromkeys([*self.strata, *area]))
+
+    @property
+    def weights(self) -> list[str]:
+        design = self.post_enumeration
+        return [design.weight] if design and design.weight else []
 
     @property
     def keys(self) -> list[Key]:
@@ -230,7 +108,13 @@ class Config(Section):
         """The shared names of the columns that every list must have."""
         return list(
             dict.fromkeys(
-                [*self.strata, *self.fields, *self.covariates, *(k.column for k in self.keys)]
+                [
+                    *self.blocks,
+                    *self.weights,
+                    *self.fields,
+                    *self.covariates,
+                    *(k.column for k in self.keys),
+                ]
             )
         )
 
@@ -269,19 +153,40 @@ class Config(Section):
             self._check_linkage_free(self.linkage_free)
         if self.multiple_systems:
             self._check_multiple_systems(self.multiple_systems)
+        self._check_coverage()
         return self
+
+    def _check_coverage(self) -> None:
+        variables = [*self.strata, *self.covariates]
+        for name in {name for by in self.rollups or () for name in by}.difference(variables):
+            raise InputError(
+                f"rollups names '{name}', which is not in strata. {suggestion(name, variables)}"
+            )
+        self._check_names("adjustments.overcount", list(self.adjustments.overcount))
+        routes = [self.compared_lists] if self.linkage_free else []
+        routes += [self.linked_lists] if self.multiple_systems else []
+        if self.adjustments.odds_ratio != 1 and all(len(names) > 2 for names in routes):
+            raise InputError(
+                "odds_ratio is for two lists. With more, put their interaction in the model."
+            )
+        if self.covariates and (self.post_enumeration or self.adjustments != AdjustmentSettings()):
+            raise InputError(
+                "covariates go with neither post_enumeration nor adjustments: use strata."
+            )
+        if design := self.post_enumeration:
+            self._check_names("post_enumeration", [design.census, design.survey])
+            if not all({design.census, design.survey} <= set(names) for names in routes):
+                raise InputError("Each method's lists must include the census and the survey.")
 
     def _check_names(self, table: str, names: Sequence[str]) -> None:
         for name in names:
             if name not in self.lists:
-                raise InputError(
-                    f"{table}.lists names no list '{name}'. {suggestion(name, self.lists)}"
-                )
+                raise InputError(f"{table} names no list '{name}'. {suggestion(name, self.lists)}")
         if len(set(names)) < len(names):
-            raise InputError(f"{table}.lists names a list twice. Name each once.")
+            raise InputError(f"{table} names a list twice. Name each once.")
 
     def _check_multiple_systems(self, settings: MultipleSystemsSettings) -> None:
-        self._check_names("multiple_systems", self.linked_lists)
+        self._check_names("multiple_systems.lists", self.linked_lists)
         method = self.capture_method
         if not (self.keys and settings.covariates):
             return
@@ -296,7 +201,7 @@ class Config(Section):
     def _check_linkage_free(self, settings: LinkageFreeSettings) -> None:
         if not self.fields:
             raise InputError('[linkage_free] needs [fields] to compare, such as surname = "name".')
-        self._check_names("linkage_free", self.compared_lists)
+        self._check_names("linkage_free.lists", self.compared_lists)
         if len(self.compared_lists) != 2:
             raise InputError(
                 "The linkage-free estimate compares two different lists: name them in "

@@ -12,7 +12,7 @@ from prefect.task_runners import TaskRunner
 from rich.progress import Progress
 
 from estimation.errors import InputError
-from flows.config.schema import ExecutionSettings
+from flows.config.sections import ExecutionSettings
 from flows.faults import PassingFault, contained
 from flows.orchestration.engine import Engine, Pieces
 

@@ -31,8 +31,8 @@ def warning(message: str) -> Text:
     return Text.assemble(("Warning: ", "yellow"), plain(message))
 
 
-def print_summary(result: Result, confidence: float, true_size: int | None = None) -> None:
-    console = Console(highlight=False)
+def print_summary(result: Result, true_size: int | None = None) -> None:
+    console, confidence = Console(highlight=False), result.confidence
     console.print()
     for name, rows in result.lists.items():
         aside = "".join(f"; {n:,} set aside ({reason})" for reason, n in rows.set_aside.items())
@@ -68,7 +68,14 @@ def _print_total(
     if total.lower is not None:
         grid.add_row(f"{100 * confidence:g}% interval", interval(total))
     if total.observed is not None:
-        grid.add_row("On at least one list", count(total.observed))
+        grid.add_row(
+            "In the census" if "areas" in total.details else "On at least one list",
+            count(total.observed),
+        )
+    for name, list_coverage in list(total.details.get("coverage", {}).items())[:_MOST_RIVALS_SHOWN]:
+        grid.add_row("Coverage", plain(f"{list_coverage['rate']:.1%} in {name}"))
+    for step in total.details.get("adjustments", ()):
+        grid.add_row("Adjustment", plain(f"{step['adjustment']}: {count(step['estimate'])}"))
     if model := total.details.get("model", total.details.get("estimator")):
         grid.add_row("Model", plain(model))
     for rule in total.details.get("linkage", {}).get("rules", ()):

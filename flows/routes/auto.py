@@ -61,7 +61,7 @@ def auto_route(
     grouped = clustering(
         within.found.different_people, within.tables, evidence.table, others, records.sum()
     )
-    fitted = Fitted(records, within.duplicates, matches, lost, grouped)
+    fitted = Fitted(names, records, within.duplicates, matches, lost, grouped)
 
     def conclude() -> Estimates:
         keys = prepared.strata.standard_keys

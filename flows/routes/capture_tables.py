@@ -11,10 +11,16 @@ from estimation.capture_table import CaptureTable
 from estimation.intervals import replicate_findings
 from estimation.multiple_systems.by_model import SharedModel
 from estimation.multiple_systems.method import Method
-from estimation.multiple_systems.strata import MANY_STRATA, Stratum, estimate_stratum, shared_model
+from estimation.multiple_systems.strata import (
+    MANY_STRATA,
+    Stratum,
+    estimate_stratum,
+    overview,
+    shared_model,
+)
 from estimation.result import Estimate, Estimates
 from estimation.totals import sum_strata
-from flows.config.schema import ExecutionSettings
+from flows.config.sections import ExecutionSettings
 from flows.orchestration.engine import Engine
 from flows.routes.batching import batch_ranges
 from linkage.strata import Strata
@@ -52,6 +58,7 @@ def estimate_tables(
         total = total.with_details(
             model=shared.ranking.models[0].formula(method.lists), rivals=_summed_rivals(estimates)
         )
+    total = total.with_details(**overview(keyed, method))
     total = total.with_findings(replicate_findings(method.replicates, method.confidence))
     return Estimates(total, tuple(estimates))
 

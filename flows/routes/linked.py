@@ -10,8 +10,9 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from estimation.arrays import Ints
+from estimation.arrays import Floats, Ints
 from estimation.capture_table import CaptureTable, histories
+from estimation.census.adjustments import overcount_findings
 from estimation.result import Estimates, Finding, Status
 from flows.config.schema import Config
 from flows.orchestration.engine import Engine
@@ -19,6 +20,7 @@ from flows.preparation import Prepared
 from flows.result import Notice
 from flows.routes.capture_tables import estimate_tables
 from flows.routes.covariates import estimate_with_covariates
+from flows.routes.finishing import Adjust
 from flows.routes.missed_links import with_missed_links
 from flows.runs.manifest import decisions_hash
 from linkage.linking.people import settled
@@ -33,6 +35,7 @@ class Linked:
     estimates: Estimates
     tables: Mapping[str, pd.DataFrame]
     warnings: Sequence[Notice]
+    adjust: Adjust | None
 
 
 def linked_route(
@@ -70,9 +73,12 @@ def linked_route(
         stratum % (count + 1) << len(names) | history, minlength=count + 1 << len(names)
     )
     by_stratum = cells.reshape(count + 1, -1).astype(float)
-    tables = [CaptureTable(tuple(names), counts) for counts in by_stratum[:-1]]
 
-    method = config.capture_method
+    def estimated(counts: Floats, engine: Engine) -> Estimates:
+        tables = [CaptureTable(tuple(names), row) for row in counts[:-1]]
+        options = config.capture_method, settings.share_model, config.execution
+        return estimate_tables(prepared.strata, tables, counts[-1].sum(), *options, engine)
+
     if settings.covariates:
         values = [
             np.concatenate([each.covariates[name] for each in lists])
@@ -81,15 +87,7 @@ def linked_route(
         people = np.column_stack([stratum, history, *(settled(linkage, v)[0] for v in values)])
         estimates = estimate_with_covariates(people, prepared, config, engine)
     else:
-        estimates = estimate_tables(
-            prepared.strata,
-            tables,
-            by_stratum[-1].sum(),
-            method,
-            settings.share_model,
-            config.execution,
-            engine,
-        )
+        estimates = estimated(by_stratum, engine)
 
     review = review_table(linkage, rows)
     account = _account(linkage, settings.link_on) | {
@@ -98,13 +96,33 @@ def linked_route(
         "pairs_to_review": len(review),
         "people_in_several_strata": disagreeing,
     }
-    total = estimates.total.with_details(linkage=account).with_findings(
-        _unsettled_findings(linkage)
-    )
+    checked = replace(estimates.total, status=Status.OK, reasons=(), details={"linkage": account})
+    checked = checked.with_findings(_unsettled_findings(linkage))
     if config.fields:
-        total = with_missed_links(total, _links_by_pair(history, names), prepared, config, unlinked)
+        checked = with_missed_links(
+            checked, _links_by_pair(history, names), prepared, config, unlinked
+        )
+
+    def with_checks(found: Estimates, more: Sequence[Finding] = ()) -> Estimates:
+        findings = [*(Finding(checked.status, reason) for reason in checked.reasons), *more]
+        return replace(
+            found, total=found.total.with_details(**checked.details).with_findings(findings)
+        )
+
+    def adjust(overcount: Mapping[str, float], odds_ratio: float) -> Estimates:
+        """Records of nobody in the population are on their own list only."""
+        rates, alone = (
+            np.array([overcount.get(name, 0.0) for name in names]),
+            1 << np.arange(len(names)),
+        )
+        asked, counts = by_stratum @ histories(len(names)) * rates, by_stratum.copy()
+        counts[:, alone] = np.maximum(counts[:, alone] - asked, 0.0)
+        findings = overcount_findings(asked.sum(), (by_stratum - counts).sum())
+        return with_checks(estimated(counts, engine.keyed(overcount)), findings)
+
     exported = {"capture_tables": _as_frame(by_stratum, prepared, names, config), "review": review}
-    return Linked(replace(estimates, total=total), exported, _notices(linkage, settings.link_on))
+    notices = _notices(linkage, settings.link_on)
+    return Linked(with_checks(estimates), exported, notices, adjust if len(names) > 2 else None)
 
 
 def _links_by_pair(history: Ints, names: Sequence[str]) -> dict[tuple[str, str], int]:
@@ -158,12 +176,12 @@ def _notices(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> list[Notice]
 
 
 def _as_frame(
-    cells: np.ndarray, prepared: Prepared, names: Sequence[str], config: Config
+    cells: Floats, prepared: Prepared, names: Sequence[str], config: Config
 ) -> pd.DataFrame:
     """The capture tables as `darkfigure table` reads them."""
     stratum, history = np.nonzero(cells)
     keys = pd.DataFrame(
-        [*prepared.strata.keys, dict.fromkeys(config.strata, "")], columns=config.strata
+        [*prepared.strata.keys, dict.fromkeys(config.blocks, "")], columns=config.blocks
     )
     on = pd.DataFrame(histories(len(names))[history].astype(int), columns=list(names))
     frame = pd.concat([keys.iloc[stratum].reset_index(drop=True), on[config.linked_lists]], axis=1)

@@ -34,7 +34,10 @@ def two_class_route(prepared: Prepared, config: Config, engine: Engine) -> Estim
         partial(_fit, config),
         [list(zip(*batch, strict=True)) for batch in zip(keys, tables, strict=True)],
     )
-    strata = list(chain(*fitted))
+    strata = [
+        s.with_details(on_list=dict(zip(config.compared_lists, s.details["records"], strict=True)))
+        for s in chain(*fitted)
+    ]
     present = [stratum for stratum, size in zip(strata, sizes, strict=False) if size]
     total = sum_strata(
         present, [n for n in sizes[:-1].tolist() if n], int(sizes[-1]), config.confidence

@@ -14,7 +14,7 @@ import tomli_w
 
 from estimation.errors import InputError
 from flows.config.schema import Config
-from flows.output.tables import estimates_csv, frame_csv
+from flows.output.tables import frame_csv
 from flows.result import Result
 from flows.runs.leftovers import DATABASE, UNFINISHED, lock_of, remove, remove_leftovers
 
@@ -53,13 +53,19 @@ class RunFolder:
 
     def finish(self, result: Result, config: Config, manifest: Mapping[str, Any]) -> FinishedRun:
         self.database.chmod(0o600)
+        settings = tomli_w.dumps(config.model_dump(exclude_none=True))
         files = {
-            "config.toml": tomli_w.dumps(config.model_dump(exclude_none=True)),
+            "config.toml": settings,
             "manifest.json": json.dumps(manifest, indent=1) + "\n",
-            "estimates.csv": estimates_csv(result),
+            "estimates.csv": frame_csv(result.to_frame()),
+            "coverage.csv": frame_csv(result.coverage()),
             **{f"{name}.csv": frame_csv(frame) for name, frame in result.tables.items()},
             "result.json": result.to_json() + "\n",
         }
+        if config.report:
+            from flows.report.page import report_html  # matplotlib is slow to import
+
+            files = {"report.html": report_html(result, manifest, settings), **files}
         for name, text in files.items():
             # The mark makes a spreadsheet read a CSV file as UTF-8.
             marked = name.endswith(".csv") and not text.isascii()

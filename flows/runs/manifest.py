@@ -33,6 +33,11 @@ def decisions_hash(config: Config) -> str | None:
     return str(fingerprint(Source("", Path(path)))["sha256"]) if path else None
 
 
+def versions() -> dict[str, str]:
+    own = {"python": platform.python_version(), "code": code_version()}
+    return own | {package: version(package) for package in _PACKAGES}
+
+
 def manifest(
     result: Result, config: Config, inputs: Inputs, engine: Engine, started: datetime
 ) -> dict[str, Any]:
@@ -46,7 +51,7 @@ def manifest(
         "inputs": {s.source.name: {**inputs.files[s.source.name], "read_as": s.read_as} for s in inputs.lists},
         "decisions": decisions_hash(config),
         "rows": result.to_dict()["lists"],
-        "versions": {"python": platform.python_version(), "code": code_version()} | {p: version(p) for p in _PACKAGES},
+        "versions": versions(),
         "reused": [*(f"Read {name}" for name in inputs.reused), *engine.reused],
         "seconds": engine.seconds,
     }

@@ -13,7 +13,7 @@ from linkage.store import connect
 
 
 def run_config(config: Config, out: Path, engine: Engine) -> FinishedRun:
-    sources = [settings.source(name) for name, settings in config.lists.items()]
+    sources = config.sources()
     with RunFolder(out) as folder:
         engine.cache = Cache.under(out) if config.execution.reuse else None
         with connect(folder.database, config.threads, config.execution.memory_gb) as db:

@@ -33,8 +33,8 @@ def simulate_lists(
     of missing values in each field but the region, `region_errors` the share of records with a
     region drawn at random, and `duplicates` the share of people entered a second time.
 
-    The columns are forename, surname, sex, dob, address, postcode and region, and person_id,
-    which is the truth.
+    The columns are forename, surname, sex, dob, address, postcode and region; area, which numbers
+    the true postcodes as fieldworkers would know them; and person_id, which is the truth.
     """
     names = list(coverage)
     if size < 1 or regions < 1 or not 2 <= len(names) <= 5:

@@ -83,6 +83,7 @@ def population(size: int, regions: int, rng: np.random.Generator) -> pd.DataFram
             "address": address[household],
             "postcode": _postcodes(postcodes, rng)[postcode][household],
             "region": _region_names(regions)[region][household],
+            "area": (postcode + 1).astype(str).astype(object)[household],
             "household": household,
         }
     )

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from flows import InputError
 from flows.config.loading import parse_config
-from flows.config.schema import Config, LinkageFreeSettings, ListSettings, MultipleSystemsSettings
+from flows.config.schema import Config
+from flows.config.sections import LinkageFreeSettings, ListSettings, MultipleSystemsSettings
 
 
 def test_check_profiles_and_prints_no_personal_value(project, cli, small_lists):

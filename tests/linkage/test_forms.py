@@ -118,7 +118,7 @@ FORMS = {
     "mixed line ends": text(lambda s: s.replace("\n", "\r\n", 50)),
     "sep line": text(lambda s: "sep=;\n" + s, sep=";"),
     "titles": text(lambda s: "Extract, May\n\n" + s),
-    "blank rows": text(lambda s: s.replace("\n", "\n\n,,,,,,,,\n", 5) + "  \n"),
+    "blank rows": text(lambda s: s.replace("\n", "\n\n,,,,,,,,,\n", 5) + "  \n"),
     "joined files": text(lambda s: s + s.partition("\n")[0]),
     "quoted line breaks": values("address", lambda column: column.str.replace(" ", "\n")),
     "spaces after delimiters": text(lambda s: s.replace('","', '",  "'), quoting=1),

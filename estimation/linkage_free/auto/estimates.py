@@ -34,6 +34,7 @@ _NOT_REAL = {
 class Fitted:
     """All that is known about the strata; a last row stands for the records with no stratum."""
 
+    names: Sequence[str]
     records: Ints  # (strata, 2)
     duplicates: Floats  # (strata, 2): the near duplicates among `records`
     matches: Matches
@@ -80,7 +81,10 @@ def summed_estimates(
             estimate = replace(
                 estimate, estimate=float(sizes.estimate[s]), observed=float(sizes.observed[s])
             )
-            estimate = estimate.with_details(matches=float(sizes.matches[s]))
+            estimate = estimate.with_details(
+                matches=float(sizes.matches[s]),
+                on_list=dict(zip(fitted.names, sizes.on_list[s].tolist(), strict=True)),
+            )
             floor = (fitted.records[s] - fitted.duplicates[s] - fitted.lost.by_stratum[s]).max()
             estimate = with_interval(estimate, replicated(s), confidence, floor)
         strata.append(

@@ -38,6 +38,7 @@ class Sizes:
 
     kind: Ints
     matches: Floats
+    on_list: Floats  # (strata, 2)
     observed: Floats
     unobserved: Floats
     # The mean and variance of the unobserved, for drawing replicates.
@@ -87,7 +88,15 @@ def stratum_sizes(overlap: Overlap) -> Sizes:
     # Seber's variance. A list that seems complete is given half a miss.
     a, b = (np.maximum(x, 0.5 * observed / max(observed.sum(), 1e-300)) for x in (a, b))
     variance = (m + a + 1) * (m + b + 1) * a * b / ((m + 1) ** 2 * (m + 2))
-    return Sizes(kind, cells[:, 0], observed, unobserved, a * b / (m + 1), variance)
+    return Sizes(
+        kind,
+        cells[:, 0],
+        cells[:, :1] + cells[:, 1:],
+        observed,
+        unobserved,
+        a * b / (m + 1),
+        variance,
+    )
 
 
 def _chance_of_no_match(matches: Floats, variance: Floats) -> Floats:

@@ -1,0 +1,3 @@
+"""From population estimates to census coverage: rates, the survey design, adjustments,
+disclosure.
+"""

@@ -1,0 +1,146 @@
+"""Carry estimates from sampled areas to the whole census, by a ratio for each post-stratum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from estimation.arrays import Floats, Ints
+from estimation.intervals import with_interval
+from estimation.result import Estimate, Estimates, Finding, Status
+from estimation.streams import stream
+from estimation.totals import sum_strata
+
+_FEW_AREAS = 10
+_MANY_RECORDS = 10
+
+
+@dataclass(frozen=True)
+class Design:
+    """A *cell* is one post-stratum in one sampled area."""
+
+    census: str
+    keys: Sequence[Mapping[str, str]]  # of the post-strata
+    census_counts: Ints  # by post-stratum, in all areas
+    weights: Floats  # by sampled area
+    all_areas: int
+    area: Ints  # by cell
+    post_stratum: Ints  # by cell
+    cell_counts: Ints  # (cells, lists), the census first
+
+
+def carried_to_all_areas(
+    design: Design,
+    sample: Estimate,
+    cells: Sequence[Estimate | None],
+    replicates: int,
+    confidence: float,
+    seed: int,
+) -> Estimates:
+    """N = X · Σ w N̂ / Σ w x, over the cells of a post-stratum whose whole census count is X."""
+    if sample.estimate is None:
+        return Estimates(sample, ())
+    areas, shape = len(design.weights), (len(design.weights), len(design.keys))
+    by_cell = np.array(
+        [
+            _cell(cell, counts, design.census)
+            for cell, counts in zip(cells, design.cell_counts, strict=True)
+        ]
+    )
+    size, counted, genuine = np.zeros((3, *shape))
+    for table, values in zip((size, counted, genuine), by_cell.T, strict=True):
+        table[design.area, design.post_stratum] = values * design.weights[design.area]
+
+    # Rao and Wu's bootstrap, narrowed for a large sample and widened to Student's t for a small
+    # one.
+    rng, sampled = stream(seed, "areas"), areas / design.all_areas
+    draws = (
+        rng.multinomial(max(areas - 1, 1), np.full(areas, 1 / areas), replicates)
+        * areas
+        / max(areas - 1, 1)
+    )
+    tail = (1 + confidence) / 2
+    spread = np.sqrt(1 - sampled) * stdtrit(max(areas - 1, 1), tail) / ndtri(tail)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = size.sum(axis=0) / counted.sum(axis=0)
+        residual = (size - ratio * counted) / counted.sum(axis=0)
+        real = genuine.sum(axis=0) / counted.sum(axis=0)
+    ratios = ratio + spread * np.einsum("ra,ap->rp", draws - 1, residual)
+    ratios *= 1 + _linkage_error(sample, cells, sampled, rng, replicates)[:, None]
+
+    strata = []
+    for p, key in enumerate(design.keys):
+        census, in_sample = float(design.census_counts[p]), int((counted[:, p] > 0).sum())
+        point = Estimate(observed=census, stratum=key, details={"sampled_areas": in_sample})
+        if in_sample:
+            people = min(census * real[p], census * ratio[p])
+            point = Estimate(census * ratio[p], people, stratum=key, details=point.details)
+            point = point.with_details(ratio=ratio[p], on_list={design.census: people})
+            point = with_interval(point, census * ratios[:, p], confidence, people)
+        strata.append(point.with_findings(_area_findings(in_sample, sampled)))
+    total = sum_strata(strata, design.census_counts.tolist(), 0, confidence)
+    inherited = [
+        Finding(sample.status, f"In the sampled areas: {reason}") for reason in sample.reasons
+    ]
+    if not sample.status.usable:
+        strata = [s.with_findings(inherited[:1]) if s.estimate else s for s in strata]
+    total = total.with_findings(inherited).with_details(
+        areas={"sampled": areas, "all": design.all_areas}, sampled_areas=sample.to_dict()
+    )
+    return Estimates(total, tuple(strata))
+
+
+def _cell(cell: Estimate | None, counts: Ints, census: str) -> tuple[float, float, float]:
+    """The cell's population, its census records, and the people that those stand for.
+
+    Leaving out the small cells that have no overlap would bias the ratio, so they get Chapman's
+    estimate. A large one is an area that the survey did not really cover.
+    """
+    if cell is not None and cell.estimate is not None:
+        return cell.estimate, counts[0], cell.details["on_list"][census]
+    if cell is not None and cell.details.get("kind") == "mistyped":
+        return 0.0, counts[0], 0.0
+    if counts.max() > _MANY_RECORDS:
+        return 0.0, 0.0, 0.0
+    return (counts[0] + 1) * (counts[1:].sum() + 1) - 1, counts[0], counts[0]
+
+
+def _linkage_error(
+    sample: Estimate,
+    cells: Sequence[Estimate | None],
+    sampled: float,
+    rng: np.random.Generator,
+    replicates: int,
+) -> Floats:
+    """Relative errors that resampling areas cannot show.
+
+    They are the error that all cells share, and the part of the cells' own that narrowing removed.
+    """
+    own = sum(np.nanvar(c.replicates) for c in cells if c and c.se and c.replicates is not None)
+    whole = (sample.se or 0.0) ** 2
+    variance = max(whole - own, 0.0) + sampled * min(own, whole)
+    return np.asarray(
+        rng.standard_normal(replicates) * np.sqrt(variance) / (sample.estimate or 1.0)
+    )
+
+
+def _area_findings(areas: int, sampled: float) -> list[Finding]:
+    if areas >= _FEW_AREAS or (areas and sampled == 1):
+        return []
+    reason = (
+        f"This post-stratum occurs in {areas} sampled areas, too few for its ratio and interval."
+        " Merge it with another."
+    )
+    return [
+        Finding(
+            (
+                Status.NOT_ESTIMABLE
+                if areas == 0
+                else Status.UNRELIABLE
+                if areas < 3
+                else Status.CAUTION
+            ),
+            reason,
+        )
+    ]

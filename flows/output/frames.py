@@ -1,0 +1,122 @@
+"""Estimates as tidy tables."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.census.disclosure import suppressed
+from estimation.result import Estimate, Estimates
+
+# A method, a level (total, group or stratum), and the estimate.
+Row = tuple[str, str, Estimate]
+
+_FIGURES = ("estimate", "observed", "se", "lower", "upper")
+_RATES = (
+    "people",
+    "rate",
+    "rate_lower",
+    "rate_upper",
+    "undercount",
+    "undercount_lower",
+    "undercount_upper",
+)
+_TAKEN = {"method", "level", "list", "status", "reasons", *_FIGURES, *_RATES}
+
+
+def rows_of(estimates: Mapping[str, Estimates], *, groups: bool) -> Iterator[Row]:
+    for name, method in estimates.items():
+        yield name, "total", method.total
+        yield from ((name, "group", group) for group in (method.rollups if groups else ()))
+        yield from ((name, "stratum", stratum) for stratum in method.strata if stratum.stratum)
+
+
+def estimates_frame(rows: Iterable[Row]) -> pd.DataFrame:
+    entries = [
+        (
+            row,
+            {
+                **{name: getattr(row[2], name) for name in _FIGURES},
+                "status": row[2].status.value,
+                "reasons": " ".join(row[2].reasons),
+            },
+        )
+        for row in rows
+    ]
+    return _frame(entries, [*_FIGURES, "status", "reasons"])
+
+
+def coverage_frame(rows: Iterable[Row]) -> pd.DataFrame:
+    entries = [
+        (row, {"list": name, "estimate": row[2].estimate, **rates, "status": row[2].status.value})
+        for row in rows
+        for name, rates in (row[2].details.get("coverage") or {"": {}}).items()
+    ]
+    return _frame(entries, ["list", "estimate", *_RATES, "status"])
+
+
+def publishable_frame(name: str, method: Estimates, threshold: float, base: int) -> pd.DataFrame:
+    """One method's table with small counts suppressed and the rest rounded to `base`.
+
+    Rates are worked out from the rounded counts, so that they give nothing more away.
+    """
+    strata = [s for s in method.strata if s.stratum and s.estimate is not None]
+    sums = [s for s in (*method.rollups, method.total) if s.estimate is not None]
+    rows = [*strata, *sums]
+    keys = pd.DataFrame([s.stratum for s in strata])
+    members = np.eye(len(rows), max(len(strata), 1), dtype=bool)
+    for r, row in enumerate(sums if strata else (), start=len(strata)):
+        members[r] = np.all([keys[v] == value for v, value in (row.stratum or {}).items()], axis=0)
+    smallest = np.array([min(row.details["on_list"].values()) for row in rows])
+    hidden = suppressed(members, smallest, threshold) if rows else np.empty(0, dtype=bool)
+
+    def rounded(value: float | None) -> float | None:
+        return None if value is None else base * round(value / base)
+
+    entries = []
+    for r in [
+        *range(len(rows) - 1, len(rows)),
+        *range(len(strata), len(rows) - 1),
+        *range(len(strata)),
+    ][: len(rows)]:
+        row, size = rows[r], rounded(rows[r].estimate)
+        level = "stratum" if r < len(strata) else "group" if row.stratum else "total"
+        for list_name, people in row.details["on_list"].items():
+            figures = {
+                "estimate": size,
+                "lower": rounded(row.lower),
+                "upper": rounded(row.upper),
+                "people": rounded(people),
+            }
+            figures["rate"] = round((figures["people"] or 0) / size, 3) if size else None
+            shown = not hidden[r] and row.status.usable
+            status = "suppressed" if hidden[r] else row.status.value
+            entries.append(
+                (
+                    (name, level, row),
+                    {"list": list_name, **(figures if shown else {}), "status": status},
+                )
+            )
+    frame = _frame(entries, ["list", "estimate", "lower", "upper", "people", "rate", "status"])
+    return frame.astype(dict.fromkeys(("estimate", "lower", "upper", "people"), "Int64"))
+
+
+def _frame(
+    entries: Sequence[tuple[Row, Mapping[str, Any]]], columns: Sequence[str]
+) -> pd.DataFrame:
+    variables = list(dict.fromkeys(name for row, _ in entries for name in row[2].stratum or {}))
+    headings = [f"stratum_{name}" if name in _TAKEN else name for name in variables]
+    frame = pd.DataFrame(
+        [
+            [
+                method,
+                level,
+                *((e.stratum or {}).get(v, "") for v in variables),
+                *map(values.get, columns),
+            ]
+            for (method, level, e), values in entries
+        ],
+        columns=["method", "level", *headings, *columns],
+    )
+    return frame.astype({name: float for name in columns if name in _FIGURES + _RATES})

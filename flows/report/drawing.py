@@ -1,0 +1,70 @@
+"""The few kinds of chart that the report uses, in colours that the colour-blind can tell apart."""
+
+import base64
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from flows.output.text import printable
+
+# From Okabe and Ito's palette. A status also has a shape, for printing in grey.
+BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#767676"
+STATUS_STYLE = {
+    "ok": (BLUE, "o"),
+    "caution": (ORANGE, "^"),
+    "unreliable": (RED, "X"),
+    "not_estimable": (GREY, "s"),
+}
+COUNTS = FuncFormatter(lambda value, _: f"{value:,.0f}" if value == round(value) else f"{value:,g}")
+PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
+_LABEL_WIDTH = 44
+
+
+def canvas(height: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(7.5, height), layout="constrained")
+    axes = figure.subplots()
+    axes.set_xlabel(printable(xlabel), parse_math=False, fontsize=9)
+    axes.set_ylabel(printable(ylabel), parse_math=False, fontsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_formatter(COUNTS)
+    axes.grid(axis="x", color="#e4e4e4")
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def rows_canvas(labels: Sequence[str], xlabel: str) -> tuple[Figure, Axes]:
+    """A chart with a labelled row for each item, the first at the top."""
+    shown = [
+        "\n".join(textwrap.wrap(printable(text), _LABEL_WIDTH, max_lines=2, placeholder="…"))
+        for text in labels
+    ]
+    figure, axes = canvas(
+        0.95 + (0.36 if any("\n" in text for text in shown) else 0.22) * len(labels), xlabel
+    )
+    axes.set_yticks(range(len(labels)), shown, parse_math=False)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    return figure, axes
+
+
+def legend(figure: Figure) -> None:
+    figure.legend(loc="outside upper right", ncols=4, frameon=False, fontsize=9)
+
+
+def as_data_uri(figure: Figure) -> str:
+    """An SVG image. Its text stays text, so the browser's fonts supply any script."""
+    image = io.BytesIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "darkfigure"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(image, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,82 @@
+"""From a route's strata to what is published: adjusted, carried to all areas, and with coverage."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from itertools import combinations
+
+from estimation.census.adjustments import adjusted
+from estimation.census.post_enumeration import Design, carried_to_all_areas
+from estimation.census.rates import with_coverage
+from estimation.result import Estimates
+from flows.config.schema import Config
+from flows.preparation import Prepared
+
+# The estimates under overcount rates and an odds ratio.
+Adjust = Callable[[Mapping[str, float], float], Estimates]
+
+
+def finished(
+    estimates: Estimates,
+    replicates: int,
+    sample: Prepared,
+    design: Design | None,
+    config: Config,
+    adjust: Adjust | None = None,
+) -> Estimates:
+    """Without `adjust`, the estimates must be of two lists."""
+    lists: Mapping[str, float] = next(
+        (s.details["on_list"] for s in estimates.strata if s.estimate is not None), {}
+    )
+    steps = {"none": estimates}
+    for title, overcount, odds_ratio in _adjustments(config, lists):
+        steps[title] = (
+            adjust(overcount, odds_ratio)
+            if adjust
+            else adjusted(estimates, overcount, odds_ratio, config.confidence)
+        )
+    if design:
+        for title, step in steps.items():
+            by_key = {tuple((s.stratum or {}).values()): s for s in step.strata}
+            cells = [by_key.get(tuple(key.values())) for key in sample.strata.keys]
+            steps[title] = carried_to_all_areas(
+                design, step.total, cells, replicates, config.confidence, config.seed
+            )
+    *_, final = steps.values()
+    if len(steps) > 1:
+        effects = [
+            {
+                "adjustment": title,
+                "estimate": s.total.estimate,
+                "lower": s.total.lower,
+                "upper": s.total.upper,
+            }
+            for title, s in steps.items()
+        ]
+        final = replace(final, total=final.total.with_details(adjustments=effects))
+    return with_coverage(final, groupings(final, config.rollups), config.confidence)
+
+
+def groupings(estimates: Estimates, asked: list[list[str]] | None) -> list[list[str]]:
+    """Those `asked` for that apply; by default each variable, and each pair, short of them all."""
+    variables = list(estimates.strata[0].stratum or {}) if estimates.strata else []
+    if asked is None:
+        return [
+            list(by)
+            for size in (1, 2)
+            if size < len(variables)
+            for by in combinations(variables, size)
+        ]
+    return [by for by in asked if set(by) < set(variables)]
+
+
+def _adjustments(
+    config: Config, lists: Mapping[str, float]
+) -> Iterator[tuple[str, dict[str, float], float]]:
+    """Each adjustment, together with those before it."""
+    overcount: dict[str, float] = {}
+    for name, rate in sorted(config.adjustments.overcount.items()):
+        if name in lists:
+            overcount = overcount | {name: rate}
+            yield f"overcount of {100 * rate:g}% in {name}", overcount, 1.0
+    if (ratio := config.adjustments.odds_ratio) != 1 and len(lists) == 2:
+        yield f"odds ratio of {ratio:g}", overcount, ratio

@@ -1,0 +1,88 @@
+"""Narrow the lists to the areas that a survey sampled, and describe that design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.census.post_enumeration import Design
+from estimation.errors import InputError
+from flows.config.schema import Config
+from flows.preparation import Prepared, PreparedList
+from linkage.strata import Strata
+
+
+def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Design]:
+    """The strata of `prepared` are post-strata by area. An area is sampled if the survey has it."""
+    settings = config.post_enumeration
+    assert settings is not None
+    census, survey = prepared.lists[settings.census], prepared.lists[settings.survey]
+    names = prepared.categories[settings.area]
+    sampled = np.zeros(len(names) + 1, dtype=bool)
+    sampled[survey.covariates[settings.area]] = True
+    sampled[-1] = False
+    in_census = np.unique(census.covariates[settings.area])
+    if not sampled[in_census].any():
+        raise InputError(
+            f"No area of '{settings.survey}' is in '{settings.census}'. Check that both code "
+            f"'{settings.area}' alike."
+        )
+    code_of = {name: code for code, name in enumerate(names)}
+    area = np.array([code_of[key[settings.area]] for key in prepared.strata.keys], dtype=np.int64)
+    cells = np.flatnonzero(sampled[area])
+    number = np.full(len(area) + 1, len(cells))
+    number[cells] = np.arange(len(cells))
+
+    def narrowed(name: str, each: PreparedList) -> PreparedList:
+        keep: Flags = sampled[each.covariates[settings.area]] | (name == settings.survey)
+        return PreparedList(
+            each.rows,
+            each.file_row[keep],
+            number[each.stratum[keep]],
+            each.fields[keep],
+            {key: codes[keep] for key, codes in each.keys.items()},
+            {key: codes[keep] for key, codes in each.covariates.items()},
+        )
+
+    keys, standard = prepared.strata.keys, prepared.strata.standard_keys
+    strata = Strata([keys[c] for c in cells.tolist()], [standard[c] for c in cells.tolist()], ())
+    sample = replace(
+        prepared, strata=strata, lists={n: narrowed(n, each) for n, each in prepared.lists.items()}
+    )
+    wider = [tuple(key[name] for name in config.strata) for key in prepared.strata.keys]
+    place = {values: p for p, values in enumerate(dict.fromkeys(wider))}
+    post_stratum = np.array([place[values] for values in wider], dtype=np.int64)
+    others = [name for name in sample.lists if name != settings.census]
+    design = Design(
+        settings.census,
+        [dict(zip(config.strata, values, strict=True)) for values in place],
+        np.bincount(post_stratum, prepared.sizes(settings.census)[:-1]).astype(np.int64),
+        _weights(prepared, config, np.flatnonzero(sampled)),
+        len(np.union1d(in_census[in_census >= 0], np.flatnonzero(sampled))),
+        (np.cumsum(sampled) - 1)[area[cells]],
+        post_stratum[cells],
+        np.column_stack([sample.sizes(name)[:-1] for name in (settings.census, *others)]),
+    )
+    return sample, design
+
+
+def _weights(prepared: Prepared, config: Config, areas: Ints) -> Floats:
+    """Each area's mean weight in the survey."""
+    settings = config.post_enumeration
+    assert settings is not None
+    if settings.weight is None:
+        return np.ones(len(areas))
+    survey = prepared.lists[settings.survey].covariates
+    weight = np.array([*prepared.categories[settings.weight], "nan"], dtype=float)[
+        survey[settings.weight]
+    ]
+    known = np.isfinite(weight) & (survey[settings.area] >= 0)
+    order = np.argsort(weight[known])
+    area, weight = survey[settings.area][known][order], weight[known][order]
+    sums, counts = (np.bincount(area, w, areas.max() + 1)[areas] for w in (weight, None))
+    if (weight <= 0).any() or not counts.all():
+        raise InputError(
+            f"Every sampled area needs a '{settings.weight}' above 0 in '{settings.survey}'. Fill"
+            " it in."
+        )
+    return np.asarray(sums / counts, dtype=float)

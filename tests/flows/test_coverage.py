@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from estimation.census.disclosure import suppressed
+from flows import estimate, simulate_lists
+from tests.support import PERSON
+from tests.support.census import DESIGN, FIELDS, census_and_survey
+
+BY_ID = {"link_on": [["person_id"]], "bootstrap": 200}
+
+
+@pytest.fixture(scope="module")
+def lists():
+    return simulate_lists(6000, {"a": 0.9, "b": 0.7}, errors=0, gaps=0)
+
+
+def test_rates_and_rollups(lists):
+    result = estimate(lists, strata=["region", "sex"], multiple_systems=BY_ID)
+    frame = result.coverage()
+    assert frame.level.value_counts().to_dict() == {"stratum": 16, "group": 12, "total": 2}
+    total = frame[(frame.level == "total") & (frame["list"] == "a")].iloc[0]
+    assert total.rate == pytest.approx(len(lists["a"]) / total.estimate)
+    assert total.rate_lower < 0.9 < total.rate_upper
+    by_sex = result.coverage("sex").query("list == 'a'")
+    assert by_sex.undercount.sum() == pytest.approx(total.undercount)
+    assert by_sex.people.tolist() == lists["a"].sex.value_counts().sort_index().tolist()
+    assert "multiple_systems: " in repr(result)
+    assert len(result.to_frame()) == 9
+
+
+@pytest.mark.parametrize("route", ["linkage_free", "multiple_systems"])
+def test_adjustments_of_two_lists_by_hand(lists, route):
+    method = {route: BY_ID if route == "multiple_systems" else {}}
+    result = estimate(
+        lists, PERSON, adjustments={"overcount": {"a": 0.05}, "odds_ratio": 2}, **method
+    )
+    total = result.estimates[route].total
+    n1, n2, both = *map(len, lists.values()), len(lists["a"].merge(lists["b"], on="person_id"))
+    expected = [
+        m + n2 - both + r * (m - both) * (n2 - both) / (both + 1)
+        for m, r in ((n1, 1), (0.95 * n1, 1), (0.95 * n1, 2))
+    ]
+    assert [step["estimate"] for step in total.details["adjustments"]] == pytest.approx(
+        expected, rel=1e-3
+    )
+    assert (
+        total.lower < total.estimate == total.details["adjustments"][-1]["estimate"] < total.upper
+    )
+
+
+def test_an_overcount_among_three_lists_is_undone():
+    lists = simulate_lists(3000, {"a": 0.6, "b": 0.5, "c": 0.5})
+    ghosts = lists["a"][:200].assign(person_id=[f"g{i}" for i in range(200)])
+    padded = lists | {"a": pd.concat([lists["a"], ghosts])}
+    found = estimate(
+        padded, multiple_systems=BY_ID, adjustments={"overcount": {"a": 200 / len(padded["a"])}}
+    )
+    clean = estimate(lists, multiple_systems=BY_ID)
+    assert found.to_frame().estimate[0] == pytest.approx(clean.to_frame().estimate[0])
+
+
+def test_the_ratio_estimator_by_hand_with_weights():
+    lists = census_and_survey(20_000, 0.1, seed=1)
+    census, survey = (
+        lists["census"],
+        lists["survey"].assign(w=lambda rows: 1 + rows.area.astype(int) % 3),
+    )
+    result = estimate(
+        {"census": census, "survey": survey},
+        multiple_systems=BY_ID,
+        post_enumeration=DESIGN | {"weight": "w"},
+    )
+    areas = survey.groupby("area").agg(n2=("w", "size"), w=("w", "first"))
+    n1 = census.area.value_counts()[areas.index]
+    both = survey[survey.person_id.isin(census.person_id)].area.value_counts()[areas.index]
+    chapman = (n1 + 1) * (areas.n2 + 1) / (both + 1) - 1
+    total = result.estimates["multiple_systems"].total
+    assert total.estimate == pytest.approx(len(census) * (areas.w @ chapman) / (areas.w @ n1))
+
+
+def test_a_survey_of_some_areas_without_linkage():
+    result = estimate(
+        census_and_survey(30_000, 0.1, seed=2), FIELDS, strata=["sex"], post_enumeration=DESIGN
+    )
+    method = result.estimates["linkage_free"]
+    assert (method.total.lower < 30_000 < method.total.upper, method.total.status) == (True, "ok")
+    assert [s.details["coverage"]["census"]["rate"] for s in method.strata] == pytest.approx(
+        [0.93, 0.87], abs=0.025
+    )
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.integers(1, 5), st.integers(1, 5), st.integers(0, 2**32))
+def test_no_suppressed_row_can_be_had_back(rows, columns, seed):
+    rng = np.random.default_rng(seed)
+    row, column = np.nonzero(
+        (rng.random((rows, columns)) < 0.8) | np.eye(rows, columns, dtype=bool)
+    )
+    margins = [key == value for key in (row, column) for value in np.unique(key)]
+    members = np.vstack([np.eye(len(row)), *margins, np.ones(len(row))])
+    counts = members @ rng.choice([2, 7, 30, 80, 200], len(row))
+    hidden = suppressed(members.astype(bool), counts, 10)
+    assert hidden[counts < 10].all()
+    assert hidden.any() == (counts < 10).any()
+    rank = np.linalg.matrix_rank(members[~hidden]) if (~hidden).any() else 0
+    for secret in members[hidden]:
+        assert np.linalg.matrix_rank(np.vstack([members[~hidden], secret])) > rank
+
+
+def test_the_publishable_table(lists):
+    small = {
+        name: rows.assign(region=rows.region.mask(rows.person_id.astype(int) < 9, "Isle"))
+        for name, rows in lists.items()
+    }
+    table = estimate(small, strata=["region"], multiple_systems=BY_ID, disclosure={}).tables[
+        "publishable"
+    ]
+    hidden = table[table.status == "suppressed"]
+    assert (hidden.region.nunique(), "Isle" in set(hidden.region)) == (2, True)
+    assert hidden[["estimate", "people", "rate"]].isna().all(axis=None)
+    shown = table.dropna(subset="estimate")
+    assert (shown[["estimate", "lower", "upper", "people"]] % 5 == 0).all(axis=None)
+    assert shown.rate.tolist() == pytest.approx((shown.people / shown.estimate).tolist(), abs=5e-4)
