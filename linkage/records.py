@@ -20,7 +20,14 @@ class Records:
     @classmethod
     def in_blocks(cls, codes: Ints, block: Ints, blocks: int) -> "Records":
         """Sort by block and then by content, which leaves no trace of the rows' order."""
-        order = np.lexsort((*codes.T[::-1], block))
+        # Columns are packed into as few sort keys as will hold them.
+        keys, room = [block.astype(np.int64)], 2**62 // (blocks + 1)
+        for column in codes.T:
+            if (values := int(column.max(initial=0)) + 2) > room:
+                keys.append(np.zeros(len(block), dtype=np.int64))
+                room = 2**62
+            keys[-1], room = keys[-1] * values + column + 1, room // values
+        order = np.lexsort(keys[::-1])
         return cls(codes[order], np.searchsorted(block[order], np.arange(blocks + 1)))
 
     @property
@@ -35,6 +42,10 @@ class Records:
     def where(self, keep: Flags) -> "Records":
         """The marked records, in the same blocks."""
         return Records(self.codes[keep], np.concatenate([[0], np.cumsum(keep)])[self.bounds])
+
+    def rows(self, start: int, stop: int) -> "Records":
+        """A stretch of the records, in the same blocks."""
+        return Records(self.codes[start:stop], np.clip(self.bounds, start, stop) - start)
 
     def as_one_block(self) -> "Records":
         return Records(self.codes, self.bounds[[0, -1]])

@@ -51,7 +51,7 @@ def rows(lists: Mapping[str, RowCounts]) -> Figure:
 
 def overlap(method: Estimates) -> Figure | None:
     total = method.total
-    if total.estimate is None or total.observed is None:
+    if total.estimate is None or total.observed is None or total.estimate < total.observed:
         return None
     on_list = total.details["on_list"]
     if len(on_list) == 2:
@@ -86,7 +86,7 @@ def strata(method: Estimates) -> Figure | None:
 def coverage(method: Estimates) -> Figure | None:
     """Of the largest list: by stratum, or against size when the strata are many."""
     shown = [s for s in troubled_first(method.strata) if s.stratum and s.details.get("coverage")]
-    if not shown:
+    if not shown or "on_list" not in method.total.details:
         return None
     name = max(on_list := method.total.details["on_list"], key=on_list.__getitem__)
     many, title = len(shown) > _MOST_ROWS, f"coverage of {name}"
@@ -252,7 +252,7 @@ def odds_ratios(method: Estimates) -> Figure | None:
     total = method.total
     if total.estimate is None or total.observed is None or len(total.details["on_list"]) != 2:
         return None
-    if "adjustments" in total.details:
+    if "adjustments" in total.details or total.estimate < total.observed:
         return None
     figure, axes = canvas(
         2.4, "odds ratio between the two lists (1 is independence)", "estimated people"

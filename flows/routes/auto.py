@@ -47,7 +47,7 @@ def auto_route(
 
     model = MatchModel(evidence.table.layout)
     prior = model.vague_prior(np.vstack([comparer.scheme.own_patterns(r.codes) for r in lists]))
-    fitter = Fitter(evidence, model, prior, within.found)
+    fitter = Fitter(evidence, model, prior, within.found, config.threads)
     matches = engine.stage("Fit the models", lambda: choose_model(fitter))
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)
@@ -59,7 +59,7 @@ def auto_route(
         findings += checks.duplicate_findings(name, exact[side], near[side], records[:, side].sum())
     others = np.maximum(evidence.table.counts - matches.fit.row_matches, 0.0)
     grouped = clustering(
-        within.found.different_people, within.tables, evidence.table, others, records.sum()
+        within.found.different_people, within.tables, evidence.table, others, within.records
     )
     fitted = Fitted(names, records, within.duplicates, matches, lost, grouped)
 

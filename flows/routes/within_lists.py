@@ -13,12 +13,15 @@ from linkage.counting.blocks import Tally
 from linkage.records import Records
 
 _WORTH_LISTING = 0.05
+# The kinds of non-match are learnt from the pairs of about this many records of each list.
+_ENOUGH_RECORDS = 40_000
 
 
 @dataclass(frozen=True)
 class WithinLists:
     found: Within
     tables: Sequence[PooledCounts]
+    records: int  # whose pairs the tables count
     lists: Sequence[Records]  # without their likely near duplicates
     duplicates: Floats  # (blocks, 2): all near duplicates, whether dropped or only expected
 
@@ -26,14 +29,19 @@ class WithinLists:
 def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: Ints) -> WithinLists:
     pairings = [Pairing.within(records.blocks(0, len(bands)), bands) for records in lists]
     titles = [f"Compare within the {place} list" for place in ("first", "second")]
-    tallies = list(map(comparer.tally, titles, pairings))
+    step = max(min(len(records.codes) for records in lists) // _ENOUGH_RECORDS, 1)
+    tallies = [
+        comparer.tally(title, p.thinned(step)) for title, p in zip(titles, pairings, strict=True)
+    ]
     both = comparer.pooled(Tally.merged(tallies), bands, 0.5)
-    records = sum(len(pairing.left.codes) for pairing in pairings)
+    records = sum(len(pairing.left.codes) for pairing in pairings) // step
     found = comparer.engine.stage("Find kinds of non-match", lambda: look_within(both, records))
     tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
     kept, duplicates = list(lists), np.zeros((len(bands) + 1, 2))
     for side, table in enumerate(tables if found.duplicate.any() else ()):
         title = titles[side].replace("Compare within", "Find duplicates in")
+        if step > 1:  # the sample has not seen every pattern
+            table = comparer.pooled(comparer.tally(f"{title}: counts", pairings[side]), bands, 0.5)
         chance = found.duplicate_chance(table)
         tally = comparer.tally(
             title, pairings[side], comparer.wanted(table.patterns[chance > _WORTH_LISTING])
@@ -48,4 +56,4 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
         unlisted = max((table.counts * chance).sum() - by_pair.sum() / 2, 0.0)
         expected = np.where(dropped, 1.0, surplus + unlisted / len(block))
         duplicates[:, side] = np.bincount(block, expected, len(duplicates))
-    return WithinLists(found, tables, kept, duplicates)
+    return WithinLists(found, tables, records, kept, duplicates)

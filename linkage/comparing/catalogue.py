@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from estimation.errors import InputError, suggestion
 from linkage.comparing import distances, strings
 from linkage.comparing.comparator import Comparator
-from linkage.comparing.dates import DATE
+from linkage.comparing.presets import DATE, NAME
 
-PRESETS = {"name": strings.NAME, "date": DATE, "text": strings.TEXT, "exact": Comparator()}
+PRESETS = {"name": NAME, "date": DATE, "text": strings.TEXT, "exact": Comparator()}
 MOST_THRESHOLDS = 10
 
 _SIMILARITIES = (*strings.SIMILARITIES, *strings.RECORDLINKAGE_SIMILARITIES)

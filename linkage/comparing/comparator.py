@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimation.arrays import Ints
+from estimation.parallel import thread_map
+
+_PAIRS_AT_ONCE = 20_000_000
 
 Values = Sequence[str]
 Kind = Literal["text", "name", "date", "number", "place", "verbatim"]
@@ -24,6 +28,16 @@ class NearPairs(NamedTuple):
 Finder = Callable[[Values, Values, int], Iterable[NearPairs]]
 
 
+class Compiled(NamedTuple):
+    """`find` takes what `prepare` made of all the values, and the left and right codes.
+
+    It returns the near pairs, sorted, as (left position · len(right) + right position) · 8 + level.
+    """
+
+    prepare: Callable[[Values], Any]
+    find: Callable[[Any, Ints, Ints], Ints]
+
+
 @dataclass(frozen=True)
 class Comparator:
     """Level 0 is "equal", then come `near_levels`, and the last is "other".
@@ -35,45 +49,57 @@ class Comparator:
     near_levels: tuple[str, ...] = ()
     find: Finder | None = None
     kind: Kind = "text"
+    compiled: Compiled | None = None
 
     @property
     def levels(self) -> tuple[str, ...]:
         return ("equal", *self.near_levels, "other")
 
-    def near_pairs(self, left: Values, right: Values, threads: int = 1) -> NearPairs:
-        """Every pair of the distinct values that is not "other", once, ordered by position."""
-        parts = [at_level(equal_pairs(left, right), 0)]
-        if self.find is not None and len(left) and len(right):
-            parts.extend(self.find(left, right, threads))
-        width, depth = max(len(right), 1), len(self.levels)
+    def near_pairs(
+        self, values: NDArray[np.object_], prepared: Any, left: Ints, right: Ints, threads: int = 1
+    ) -> NearPairs:
+        """Every pair of the ascending codes that is not "other", once, ordered by position."""
+        if not (self.near_levels and len(left) and len(right)):
+            return at_level(equal_pairs(left, right), 0)
+        if compiled := self.compiled:
+            step = max(_PAIRS_AT_ONCE // len(right), 1)
+
+            def piece(first: int) -> NearPairs:
+                found = _unpacked(
+                    compiled.find(prepared, left[first : first + step], right), len(right), 8
+                )
+                return found._replace(left=found.left + np.int32(first))
+
+            pieces = thread_map(piece, range(0, len(left), step), threads)
+            return NearPairs(*map(np.concatenate, zip(*pieces, strict=True)))
+        assert self.find is not None
+        parts = [
+            at_level(equal_pairs(left, right), 0),
+            *self.find(values[left].tolist(), values[right].tolist(), threads),
+        ]
+        depth = len(self.levels)
         packed = np.concatenate(
-            [
-                (part.left.astype(np.int64) * width + part.right) * depth + part.level
-                for part in parts
-            ]
+            [(p.left.astype(np.int64) * len(right) + p.right) * depth + p.level for p in parts]
         )
         packed.sort()
-        pair = packed // depth
-        first = np.ones(len(pair), dtype=bool)
-        first[1:] = pair[1:] != pair[:-1]
-        pair = pair[first]
-        return NearPairs(
-            (pair // width).astype(np.int32),
-            (pair % width).astype(np.int32),
-            (packed[first] % depth).astype(np.int8),
-        )
+        return _unpacked(packed[np.diff(packed // depth, prepend=-1) != 0], len(right), depth)
+
+
+def _unpacked(packed: Ints, width: int, depth: int) -> NearPairs:
+    pair, level = np.divmod(packed, depth)
+    left, right = np.divmod(pair, width)
+    return NearPairs(left.astype(np.int32), right.astype(np.int32), level.astype(np.int8))
 
 
 def at_level(pairs: tuple[Ints, Ints], level: int) -> NearPairs:
     return NearPairs(*pairs, np.full(len(pairs[0]), level, dtype=np.int8))
 
 
-def equal_pairs(left: Values, right: Values) -> tuple[Ints, Ints]:
-    """The positions of the values that are on both sides; each side's values are distinct."""
-    position = dict(zip(right, range(len(right)), strict=True))
-    partner = np.array([position.get(value, -1) for value in left], dtype=np.int64)
-    found = np.flatnonzero(partner >= 0)
-    return found, partner[found]
+def equal_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The positions of the codes that are on both sides; `right` ascends."""
+    place = np.searchsorted(right, left)
+    found = np.flatnonzero(np.append(right, -2)[place] == left)
+    return found, place[found]
 
 
 def pairs_in_ranges(order: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.arrays import Ints
+from linkage.comparing.presets import NAME
 from linkage.comparing.scheme import Field, Scheme
-from linkage.comparing.strings import NAME
 from linkage.records import Records
 
 # A value's count, as a multiple of that of the average record's value, above which it is in a band.

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from estimation.arrays import Ints
@@ -34,11 +36,14 @@ class Field:
         levels = (*self.equal_levels, *self.comparator.near_levels, *crossed, "other")
         return FieldLevels(self.name, levels, len(self.equal_levels))
 
+    @cached_property
+    def prepared(self) -> Any:
+        compiled = self.comparator.compiled
+        return compiled and compiled.prepare(self.values.tolist())
+
     def near_pairs(self, left: Ints, right: Ints, threads: int) -> NearPairs:
         """The near pairs among the codes `left` and `right`, at this field's own levels."""
-        found = self.comparator.near_pairs(
-            self.values[left].tolist(), self.values[right].tolist(), threads
-        )
+        found = self.comparator.near_pairs(self.values, self.prepared, left, right, threads)
         if self.equal_level is None:
             return found
         level = found.level + np.int8(len(self.equal_levels) - 1)
@@ -71,6 +76,15 @@ class Scheme:
     @cached_property
     def strides(self) -> Ints:
         return np.cumprod(np.concatenate([[1], self.radices[:-1]])).astype(np.int64)
+
+    @cached_property
+    def crossings(self) -> dict[tuple[int, int], Ints]:
+        """For fields that may be swapped, the second's code for each value of the first, or -1."""
+        return {
+            (f, g): pd.Index(self.fields[g].values).get_indexer(pd.Index(field.values))
+            for f, field in enumerate(self.fields)
+            for g in field.crosses
+        }
 
     def own_patterns(self, codes: Ints) -> Ints:
         """The pattern of each record compared with itself."""

@@ -121,33 +121,6 @@ def _lengths(values: Values) -> Ints:
     return np.fromiter(map(len, values), dtype=np.int32, count=len(values))
 
 
-def _short_forms(short: Values, long: Values) -> tuple[Ints, Ints]:
-    """The pairs in which a `short` value is the start of a `long` one."""
-    position = dict(zip(short, range(len(short)), strict=True))
-    lengths = sorted(set(map(len, short)))
-    found = [
-        (position[value[:length]], j)
-        for j, value in enumerate(long)
-        for length in lengths
-        if length < len(value) and value[:length] in position
-    ]
-    i, j = np.array(found, dtype=np.int64).reshape(-1, 2).T
-    return i, j
-
-
-def _near_names(left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
-    i, j, edits = _within(OSA.distance, 2, left, right, threads)
-    shorter = np.minimum(_lengths(left)[i], _lengths(right)[j])
-    # An edit or two turns any very short name into any other.
-    telling = shorter > 2 * edits
-    yield NearPairs(i[telling], j[telling], np.where(edits[telling] <= 1, 1, 3))
-    yield at_level(_short_forms(left, right), 2)
-    j, i = _short_forms(right, left)
-    yield at_level((i, j), 2)
-    i, j, score = _within(JaroWinkler.similarity, 0.8 - _SLACK, left, right, threads)
-    yield NearPairs(i, j, np.where(score + _SLACK >= 0.88, 3, 4))
-
-
 def _near_text(left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
     i, j, _ = _within(OSA.distance, 1, left, right, threads)
     telling = np.minimum(_lengths(left)[i], _lengths(right)[j]) > 2
@@ -156,5 +129,4 @@ def _near_text(left: Values, right: Values, threads: int) -> Iterator[NearPairs]
     yield at_level((i, j), 2)
 
 
-NAME = Comparator(("one edit", "short form", "similar", "loosely similar"), _near_names, "name")
 TEXT = Comparator(("one edit", "similar"), _near_text)

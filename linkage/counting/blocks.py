@@ -6,17 +6,21 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Ints
-from estimation.linkage_free.patterns import PatternCounts, distinct_rows
+from estimation.linkage_free.patterns import PatternCounts
 from estimation.parallel import thread_map
 from linkage.comparing.scheme import Scheme
 from linkage.counting.kernel import Wanted, count_tasks
 from linkage.counting.plan import Plan, plan
 from linkage.records import Records
 
-# Blocks are grouped up to this many records, so that small ones share the cost of a plan.
-_GROUP_RECORDS = 1000
+# Blocks are grouped until their records would make this many pairs, to share the cost of a plan.
+_GROUP_PAIRS = 600_000
+# The most pairs of distinct values behind one near table. A group with more is taken in slices of
+# its left records, so that memory does not grow with the square of the number of names.
+_MOST_COMPARISONS = 10_000_000_000
 # A group with more pairs than this is itself spread over the threads.
 _LARGE_GROUP = 20_000_000
 
@@ -34,12 +38,14 @@ class Tally(NamedTuple):
     def merged(cls, parts: Sequence["Tally"]) -> "Tally":
         none = np.empty((0, 3), dtype=np.int64)
         rows = np.concatenate([none, *(part.counts for part in parts)])
-        keys, position = distinct_rows(rows[:, :2])
+        rank, codes = pd.factorize(rows[:, 1], sort=True)
+        position, keys = pd.factorize(rows[:, 0] * len(codes) + rank, sort=True)
         counts = np.zeros(len(keys), dtype=np.int64)
         np.add.at(counts, position, rows[:, 2])
+        table, rank = np.divmod(keys, max(len(codes), 1))
         pairs = np.concatenate([none, *(part.pairs for part in parts)])
-        order = np.argsort(pairs[:, 0] << 32 | pairs[:, 1])
-        return cls(np.column_stack([keys, counts]), pairs[order])
+        order = np.argsort(pairs[:, 0] << 32 | pairs[:, 1], kind="stable")
+        return cls(np.column_stack([table, codes[rank], counts]), pairs[order])
 
     def shifted(self, left: int, right: int) -> "Tally":
         """The same tally, with the records numbered from `left` and `right` on."""
@@ -70,6 +76,7 @@ def tally_pairs(
     skip: Ints | None = None,
     wanted: Wanted = NO_PAIRS,
     threads: int = 1,
+    dense: bool = False,
 ) -> Tally:
     """Count the pairs of block `s` into table `tables[s]`, and list those that are `wanted`.
 
@@ -80,36 +87,59 @@ def tally_pairs(
 
     def tally_group(group: tuple[int, int], threads: int = 1) -> Tally:
         first, last = group
-        a, b = left.blocks(first, last), right.blocks(first, last)
-        own_skip = skipped[left.bounds[first] : left.bounds[last]] - right.bounds[first]
-        work = partial(_run, plan(scheme, a, b, own_skip, threads), wanted)
-        parts = thread_map(work, _tasks(a, b, tables[first:last], threads), threads)
-        whole = parts[0] if len(parts) == 1 else Tally.merged(parts)
-        return whole.shifted(left.bounds[first], right.bounds[first])
+        whole, b = left.blocks(first, last), right.blocks(first, last)
+        parts = []
+        for start, stop in _slices(scheme, whole, b):
+            a, offset = whole.rows(start, stop), left.bounds[first] + start
+            own_skip = skipped[offset : offset + stop - start] - right.bounds[first]
+            work = partial(_run, plan(scheme, a, b, own_skip, threads, dense), wanted)
+            done = thread_map(work, _tasks(a, b, tables[first:last], threads), threads)
+            parts += [part.shifted(offset, right.bounds[first]) for part in done]
+        return parts[0] if len(parts) == 1 else Tally.merged(parts)
 
     groups = [g for g in _groups(scheme, left, right) if pairs[g[0] : g[1]].any()]
     large = [g for g in groups if pairs[g[0] : g[1]].sum() > _LARGE_GROUP]
+    _ = scheme.crossings, [field.prepared for field in scheme.fields]  # once, before the threads
     parts = thread_map(tally_group, sorted(set(groups) - set(large)), threads)
     return Tally.merged(parts + [tally_group(group, threads) for group in large])
 
 
 def _groups(scheme: Scheme, left: Records, right: Records) -> list[tuple[int, int]]:
     """Ranges of blocks that share a near table: all of them, if that compares fewer values."""
-    cuts = [0]
-    records = left.bounds + right.bounds
-    for block in range(1, len(records)):
-        if records[block] - records[cuts[-1]] >= _GROUP_RECORDS or block == len(records) - 1:
+    cuts, a, b = [0], left.bounds.tolist(), right.bounds.tolist()
+    for block in range(1, len(a)):
+        if (a[block] - a[cuts[-1]]) * (b[block] - b[cuts[-1]]) >= _GROUP_PAIRS or block == len(
+            a
+        ) - 1:
             cuts.append(block)
     groups = list(pairwise(cuts))
-    fuzzy = [f for f, field in enumerate(scheme.fields) if field.comparator.find]
+    apart = sum((a[last] - a[first]) * (b[last] - b[first]) for first, last in groups)
+    return (
+        [(0, cuts[-1])]
+        if len(groups) > 1 and _comparisons(scheme, left, right) <= apart
+        else groups
+    )
 
-    def comparisons(first: int, last: int) -> int:
-        a, b = left.blocks(first, last).codes, right.blocks(first, last).codes
-        return sum(len(np.unique(a[:, f])) * len(np.unique(b[:, f])) for f in fuzzy)
 
-    if len(groups) > 1 and comparisons(0, cuts[-1]) <= sum(comparisons(*g) for g in groups):
-        return [(0, cuts[-1])]
-    return groups
+def _comparisons(scheme: Scheme, left: Records, right: Records) -> int:
+    """The most pairs of distinct values that any field has to compare."""
+    fuzzy = [f for f, field in enumerate(scheme.fields) if field.comparator.near_levels]
+    distinct = [
+        [np.count_nonzero(np.bincount(side.codes[:, f] + 1)) for side in (left, right)]
+        for f in fuzzy
+    ]
+    return max((int(a) * int(b) for a, b in distinct), default=0)
+
+
+def _slices(scheme: Scheme, left: Records, right: Records) -> list[tuple[int, int]]:
+    step = size = len(left.codes)
+    while (
+        step > 1
+        and step * len(right.codes) > _MOST_COMPARISONS
+        and _comparisons(scheme, left.rows(0, step), right) > _MOST_COMPARISONS
+    ):
+        step = -(-step // 2)
+    return list(pairwise([*range(0, size, step), size]))
 
 
 def _tasks(left: Records, right: Records, tables: Ints, threads: int) -> list[Ints]:
@@ -134,5 +164,5 @@ def _run(planned: Plan, wanted: Wanted, tasks: Ints) -> Tally:
         )
         if done:
             pairs[:, 0] = planned.order[pairs[:, 0]]
-            return Tally(counts, pairs)
+            return Tally(counts, pairs[np.argsort(pairs[:, 0] << 32 | pairs[:, 1])])
         capacity *= 8

@@ -1,10 +1,11 @@
 """Lay out a group of blocks for the kernel: the near table, the base fields and the runs."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Flags, Floats, Ints
+from estimation.arrays import Flags, Floats, Ints, kernel
 from linkage.comparing.comparator import NearPairs, at_level, equal_pairs
 from linkage.comparing.scheme import Scheme
 from linkage.counting.kernel import CROSSED, Digits, NearTable, Sides
@@ -21,8 +22,13 @@ class Plan(NamedTuple):
     order: Ints  # the left record that each row of `sides.left` is
 
 
-def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int) -> Plan:
-    """Compare each pair of distinct values once, and order the left records into runs."""
+def plan(
+    scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int, dense: bool = False
+) -> Plan:
+    """Compare each pair of distinct values once, and order the left records into runs.
+
+    A `dense` plan visits every pair. It is the reference that the others are held against.
+    """
     left_values, left_local, left_offsets = _local_values(left.codes)
     right_values, right_local, right_offsets = _local_values(right.codes)
     left_use = np.bincount(left_local[left_local >= 0], minlength=left_offsets[-1])
@@ -40,6 +46,8 @@ def plan(scheme: Scheme, left: Records, right: Records, skip: Ints, threads: int
 
     near_share = np.array(near_pairs) / max(len(left.codes) * len(right.codes), 1)
     run, in_base = _runs(left.block, left_local, near_share)
+    if dense:
+        run, in_base = np.arange(len(run)), np.ones_like(in_base)
     order = np.argsort(run, kind="stable")
     by_field = np.ascontiguousarray(right_local.T)
     by_value = np.argsort(right.block * (right_offsets[-1] + 1) + by_field, axis=1)
@@ -61,7 +69,7 @@ def _near_values(
     field = scheme.fields[f]
     parts = {f: field.near_pairs(left, right[f], threads)}
     for g in field.crosses:
-        same = equal_pairs(field.values[left].tolist(), scheme.fields[g].values[right[g]].tolist())
+        same = equal_pairs(scheme.crossings[f, g][left], right[g])
         parts[g] = at_level(same, CROSSED)
     rows = np.concatenate([part.left for part in parts.values()])
     order = np.argsort(rows, kind="stable") if field.crosses else slice(None)
@@ -76,15 +84,24 @@ def _near_values(
 
 def _local_values(codes: Ints) -> tuple[list[Ints], Ints, Ints]:
     """Each field's codes in use; the records renumbered in one series; where each field starts."""
-    local = np.empty(codes.shape, dtype=np.int32)
-    distinct, offsets = [], [0]
-    for f, column in enumerate(codes.T):
-        values, position = np.unique(column, return_inverse=True)
-        gaps = int((values[:1] < 0).sum())
-        local[:, f] = np.where(column < 0, -1, position - gaps + offsets[-1])
-        distinct.append(values[gaps:])
-        offsets.append(offsets[-1] + len(values) - gaps)
-    return distinct, local, np.array(offsets, dtype=np.int64)
+    local, values, offsets = _renumbered(codes)
+    return [values[first:last] for first, last in pairwise(offsets)], local, offsets
+
+
+@kernel
+def _renumbered(codes: Ints) -> tuple[Ints, Ints, Ints]:
+    records, fields = codes.shape
+    local, values = np.empty((records, fields), np.int32), np.empty(codes.size, np.int32)
+    offsets, count = np.zeros(fields + 1, np.int64), 0
+    for f in range(fields):
+        previous = -1
+        for r in np.argsort(codes[:, f].copy(), kind="mergesort"):
+            if codes[r, f] > previous:
+                previous = values[count] = codes[r, f]
+                count += 1
+            local[r, f] = count - 1 if previous >= 0 else -1
+        offsets[f + 1] = count
+    return local, values, offsets
 
 
 def _runs(block: Ints, left: Ints, near_share: Floats) -> tuple[Ints, Flags]:

@@ -1,14 +1,18 @@
+import numpy as np
 import pytest
+from rapidfuzz.distance import OSA, JaroWinkler
 
-from flows import InputError
+from flows import InputError, simulate_lists
 from linkage.comparing.catalogue import comparator
+from linkage.comparing.scheme import Field
 from linkage.standardising.columns import standardise
 
 
 def level(compare, thresholds, left, right):
     chosen = comparator(compare, thresholds)
     a, b = standardise([left, right], chosen.kind)
-    found = chosen.near_pairs([a], [b])
+    values = np.array(sorted({a, b}), dtype=object)
+    found = Field("f", chosen, values).near_pairs(*(np.flatnonzero(values == v) for v in (a, b)), 1)
     return chosen.levels[found.level[0] if len(found.level) else -1]
 
 
@@ -69,3 +73,33 @@ def test_levels(compare, thresholds, left, right, expected):
 def test_bad_settings(compare, thresholds, words):
     with pytest.raises(InputError, match=words):
         comparator(compare, thresholds)
+
+
+def name_level(a, b):
+    edits, shorter, score = (
+        OSA.distance(a, b),
+        min(len(a), len(b)),
+        JaroWinkler.similarity(a, b) + 1e-6,
+    )
+    rules = [
+        a == b,
+        edits == 1 and shorter > 2,
+        a.startswith(b) or b.startswith(a),
+        (edits == 2 and shorter > 4) or score >= 0.88,
+        score >= 0.8,
+        True,
+    ]
+    return rules.index(True)
+
+
+def test_the_compiled_name_levels_equal_those_from_rapidfuzz():
+    rng = np.random.default_rng(1)
+    names = set(simulate_lists(400, {"a": 1, "b": 1}, errors=0.5, gaps=0)["a"].forename.str.lower())
+    for letters in ("ab", "abcde", "aéя明\x80"):
+        names |= {"".join(rng.choice(list(letters), rng.integers(1, 12))) for _ in range(120)}
+    values = np.array(sorted(names), dtype=object)
+    codes = np.arange(len(values))
+    found = Field("f", comparator("name"), values).near_pairs(codes, codes, 2)
+    levels = np.full((len(values), len(values)), 5)
+    levels[found.left, found.right] = found.level
+    assert levels.tolist() == [[name_level(a, b) for b in values] for a in values]

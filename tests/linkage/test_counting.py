@@ -58,12 +58,22 @@ def test_counts_equal_a_plain_loop_over_pairs(sizes, rows, strata, seed):
 @pytest.mark.parametrize("group_records", [1, 10**9])
 def test_threads_groups_and_a_growing_table_change_nothing(monkeypatch, group_records):
     monkeypatch.setattr(blocks, "_LARGE_GROUP", 0)
-    monkeypatch.setattr(blocks, "_GROUP_RECORDS", group_records)
+    monkeypatch.setattr(blocks, "_GROUP_PAIRS", group_records)
+    monkeypatch.setattr(blocks, "_MOST_COMPARISONS", 50)
     sizes, rng = [8] * 8, np.random.default_rng(1)
     left, right = (random_records(rng, 300, sizes, 2) for _ in range(2))
     table = count_patterns(number_fields(sizes), left, right, threads=3)[1]
     assert len(table.counts) > 2**13
     assert as_counter(table) == by_hand(left.blocks(1, 2).codes, right.blocks(1, 2).codes)
+
+
+def test_the_dense_kernel_gives_the_same_counts():
+    sizes, rng = [2, 12, 200, 900], np.random.default_rng(3)
+    sides = [random_records(rng, 2000, sizes, 2) for _ in range(2)]
+    sparse, dense = (
+        tally_pairs(number_fields(sizes), *sides, np.arange(2), dense=d) for d in (False, True)
+    )
+    assert sparse.counts.tolist() == dense.counts.tolist()
 
 
 def test_counts_pass_32_bits():

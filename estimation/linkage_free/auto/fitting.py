@@ -9,6 +9,7 @@ before it competes for its two records, and M is S over the share of m that cand
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,13 @@ from estimation.linkage_free.auto.match_model import (
     MatchParameters,
     MatchPrior,
 )
-from estimation.linkage_free.auto.matching import propagate
+from estimation.linkage_free.auto.matching import propagate, sum_by_row
 from estimation.linkage_free.auto.within import Within
+from estimation.parallel import thread_map
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
 _BORROWED_PEOPLE = 50.0
+_WORTH_THREADS = 100_000
 _WARM_UP_STEPS = 4
 _MOST_STEPS = 900
 _LEAST_SEEN = 0.02
@@ -78,10 +81,16 @@ class Fitter:
     """Fits the model to one body of evidence, under any `Dependence`."""
 
     def __init__(
-        self, evidence: Evidence, model: MatchModel, prior: MatchPrior, within: Within
+        self,
+        evidence: Evidence,
+        model: MatchModel,
+        prior: MatchPrior,
+        within: Within,
+        threads: int = 1,
     ) -> None:
         table, classes = evidence.table, within.different_people
         self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
+        self._threads = threads if len(evidence.row) > _WORTH_THREADS else 1
         self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
         self._class_scale = classes.share * table.pairs[:, None]
         patterns, self._pattern = table.distinct
@@ -160,24 +169,14 @@ class Fitter:
         both, first_only, second_only = self._cell_means(now.seen, (held or now).seen)
         matches = both / (1 - hidden_share)
         odds = np.exp(tilt) * self._concentration * matches / (first_only * second_only)
-        seen = propagate(
-            self._bounds[0],
-            self._bounds[1],
-            self._starts,
-            evidence.right,
-            evidence.row,
-            m[self._pattern] / u,
-            odds,
-            message,
-            chance,
-        )
+        seen = self._propagated(m[self._pattern] / u, odds, message, chance)
         free = np.maximum(self._sizes - seen[:, None], 0.0)
         weight = matches * free.prod(axis=1) / (first_only * second_only)
         unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
 
         hidden *= unseen.sum() / max(hidden.sum(), 1e-300)
         row_matches = (
-            np.bincount(evidence.row, chance, len(u))
+            sum_by_row(evidence.row, chance, len(u))
             + hidden[self._pattern] * self._share_of_pattern
         )
         if held:
@@ -189,6 +188,20 @@ class Fitter:
             after = Parameters(match, refitted(table, others, membership, self._class_prior), seen)
         unseen = np.minimum(unseen, free.min(axis=1))
         return Fit(after, dependence, seen, unseen, chance, message, row_matches, u)
+
+    def _propagated(self, ratio: Floats, odds: Floats, message: Floats, chance: Floats) -> Floats:
+        """Strata share no record, so they can be spread over the threads."""
+
+        def some(span: tuple[int, int]) -> Floats:
+            left, right = (
+                self._bounds[0, span[0] : span[1] + 1],
+                self._bounds[1, span[0] : span[1] + 1],
+            )
+            candidates = self._starts, self.evidence.right, self.evidence.row
+            return propagate(left, right, *candidates, ratio, odds[slice(*span)], message, chance)
+
+        cuts = np.linspace(0, len(odds), self._threads + 1).astype(int).tolist()
+        return np.concatenate(thread_map(some, list(pairwise(cuts)), self._threads))
 
     def completed(self, fit: Fit) -> Floats:
         """The expected matches in each combination of the fields' states."""

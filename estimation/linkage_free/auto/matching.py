@@ -10,7 +10,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints, kernel
 
 _MOST_SWEEPS = 12
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 # Odds above this are compressed, in order, so that sums of them keep their small terms.
 _CERTAIN = 1e7
 
@@ -33,7 +33,10 @@ def propagate(
     of one are its stratum's `prior_odds` times the likelihood `ratio` of its `row`.
     """
     claims = np.zeros(right_bounds[-1])
-    odds = np.empty((2, np.diff(starts).max() if len(starts) > 1 else 0))
+    widest = 0
+    for a in range(left_bounds[0], left_bounds[-1]):
+        widest = max(widest, starts[a + 1] - starts[a])
+    odds = np.empty((2, widest))
     seen = np.zeros(len(prior_odds))
     for s in range(len(prior_odds)):
         first, last = left_bounds[s], left_bounds[s + 1]
@@ -62,3 +65,11 @@ def propagate(
             if moved <= _TOLERANCE * (last - first):
                 break
     return seen
+
+
+@kernel
+def sum_by_row(row: Ints, chance: Floats, rows: int) -> Floats:
+    sums = np.zeros(rows)
+    for e in range(len(row)):
+        sums[row[e]] += chance[e]
+    return sums

@@ -98,7 +98,9 @@ def clustering(
         return np.asarray(np.einsum("i,ik->k", counts, classes.membership(table)[1]) + 1e-9)
 
     related = members(between, others)
-    added = np.where(related < _LARGEST_GROUP * records, related, 0.0)
+    # `records` is that of `within`, which may come from a sample.
+    scale = max(others.sum() / max(sum(table.counts.sum() for table in within), 1.0), 1.0)
+    added = np.where(related < _LARGEST_GROUP * records * scale, related, 0.0)
     for table in within:
         share = members(table, table.counts)
         excess = share / max(table.counts.sum(), 1.0) / (related / others.sum()) - 1
