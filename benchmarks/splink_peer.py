@@ -1,7 +1,8 @@
 """Splink's training and prediction on a folder of `national_lists`; prints n1·n2 / links.
 
 It gets its fastest usual setting: pairs come from tight blocking rules within the region, and EM
-runs on counts. The links are the pairs that are more likely matches than not.
+runs on counts. The links are the pairs that are more likely matches than not, and are the best
+pair of both their records.
 """
 
 import logging
@@ -45,6 +46,11 @@ def main(folder: Path) -> float:
             rule, estimate_without_term_frequencies=True
         )
     links = linker.inference.predict(threshold_match_probability=0.5).physical_name
+    best = (
+        f"row_number() OVER (PARTITION BY person_id_{s} ORDER BY match_weight DESC) = 1"
+        for s in "lr"
+    )
+    links = f"(FROM {links} QUALIFY {' AND '.join(best)})"
     n1, n2, n11 = (
         db.execute(f"SELECT count(*) FROM {t}").fetchall()[0][0] for t in ("a", "b", links)
     )

@@ -21,3 +21,8 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only installation has nowhere to keep the cache
         return cast(_Function, numba.njit(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile `function` into the kernels that call it, which spares counting array references."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))

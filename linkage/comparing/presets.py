@@ -9,26 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Ints, kernel
+from estimation.arrays import Ints, inlined, kernel
 from linkage.comparing.comparator import Comparator, Compiled, Values
 
 _FAR = 127
+# A longer name can only be equal or a short form.
+_LONGEST = 62
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
 
 
 class Names(NamedTuple):
-    """Name `i` is the code points from `starts[i]` up to `starts[i + 1]`."""
+    """Name `i` is the numbered letters from `starts[i]` up to `starts[i + 1]`."""
 
     letters: Ints
     starts: Ints
     signature: Ints
+    alphabet: int
 
 
 def _names(values: Values) -> Names:
     letters = np.frombuffer("".join(values).encode("utf-32-le", "surrogatepass"), dtype=np.int32)
     starts = np.concatenate([[0], np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))])
-    return Names(letters, starts, _signatures(letters, starts))
+    numbers = np.cumsum(np.bincount(letters, minlength=1) > 0, dtype=np.int32)
+    return Names(numbers[letters], starts, _signatures(letters, starts), int(numbers[-1]) + 1)
 
 
 @kernel
@@ -42,62 +46,60 @@ def _signatures(letters: Ints, starts: Ints) -> Ints:
     return signature
 
 
-@kernel
+@inlined
 def _bits(x: int) -> int:
     x -= x >> 1 & 0x5555555555555555
     x = (x & 0x3333333333333333) + (x >> 2 & 0x3333333333333333)
     return ((x + (x >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
 
 
-@kernel
-def _edits(text: Ints, a: int, m: int, b: int, n: int, rows: Ints) -> int:
-    """The optimal string alignment distance between `text[a:a + m]` and `text[b:b + n]`."""
-    for j in range(n + 1):
-        rows[0, j] = j
-    for i in range(1, m + 1):
-        now, last, before = i % 3, (i + 2) % 3, (i + 1) % 3
-        rows[now, 0] = i
-        for j in range(1, n + 1):
-            best = rows[last, j - 1] + (text[a + i - 1] != text[b + j - 1])
-            best = min(best, rows[last, j] + 1, rows[now, j - 1] + 1)
-            if (
-                i > 1
-                and j > 1
-                and text[a + i - 1] == text[b + j - 2]
-                and text[a + i - 2] == text[b + j - 1]
-            ):
-                best = min(best, rows[before, j - 2] + 1)
-            rows[now, j] = best
-    return int(rows[m % 3, n])
+@inlined
+def _edits(places: Ints, m: int, text: Ints, b: int, n: int) -> int:
+    """The optimal string alignment distance, by Hyyrö's (2003) bit-parallel method.
+
+    `places` has, for each letter, a bit for each place of it in a name of `m` letters. The other
+    name is `text[b:b + n]`.
+    """
+    up, down, same, before, distance = -1, 0, 0, 0, m
+    for j in range(b, b + n):
+        here = places[text[j]]
+        same = ((here & up) + up ^ up) | here | down | (~same & here) << 1 & before
+        more, less = down | ~(same | up), same & up
+        distance += (more >> m - 1 & 1) - (less >> m - 1 & 1)
+        more = more << 1 | 1
+        up, down, before = less << 1 | ~(same | more), more & same, here
+    return distance
 
 
-@kernel
-def _jaro(text: Ints, a: int, m: int, b: int, n: int, rows: Ints) -> float:
-    reach, matches = max(max(m, n) // 2 - 1, 0), 0
+@inlined
+def _jaro(places: Ints, m: int, text: Ints, b: int, n: int, least: float) -> float:
+    """Jaro's similarity of names given as for `_edits`, or 0 if it cannot reach `least`."""
+    reach, own, other = max(max(m, n) // 2 - 1, 0), 0, 0
     for j in range(n):
-        rows[0, j] = 0
-    for i in range(m):
-        for j in range(max(i - reach, 0), min(i + reach + 1, n)):
-            if text[a + i] == text[b + j] and not rows[0, j]:
-                rows[0, j], rows[1, matches] = 1, text[a + i]
-                matches += 1
-                break
-    seen = swaps = 0
+        window = (1 << min(j + reach + 1, _LONGEST)) - (1 << max(j - reach, 0))
+        free = places[text[b + j]] & window & ~own
+        own |= free & -free
+        other |= (free != 0) << j
+    matches, swaps = _bits(own), 0
+    if matches == 0 or matches / m + matches / n + 1 < 3 * least:
+        return 0.0
     for j in range(n):
-        swaps += rows[0, j] & (text[b + j] != rows[1, seen])
-        seen += rows[0, j]
-    return (matches / m + matches / n + (matches - swaps // 2) / matches) / 3 if matches else 0.0
+        if other >> j & 1:
+            swaps += places[text[b + j]] & own & -own == 0
+            own &= own - 1
+    return (matches / m + matches / n + (matches - swaps // 2) / matches) / 3
 
 
-@kernel
-def _name_level(text: Ints, a: int, m: int, b: int, n: int, shared: int, rows: Ints) -> int:
+@inlined
+def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared: int) -> int:
     """The level of two names that have at most `shared` letters in common."""
     shorter, prefix = min(m, n), 0
     while prefix < shorter and text[a + prefix] == text[b + prefix]:
         prefix += 1
     if prefix == m == n:
         return 0
-    edits = _edits(text, a, m, b, n, rows) if max(m, n) - shared <= 2 else _FAR
+    fits = max(m, n) <= _LONGEST
+    edits = _edits(places, m, text, b, n) if fits and max(m, n) - shared <= 2 else _FAR
     # An edit or two turns any very short name into any other.
     if edits == 1 and shorter > 2:
         return 1
@@ -105,10 +107,11 @@ def _name_level(text: Ints, a: int, m: int, b: int, n: int, shared: int, rows: I
         return 2
     if edits == 2 and shorter > 4:
         return 3
-    boost, score = 0.1 * min(prefix, 4), (shared / m + shared / n + 1) / 3
-    if score + boost * (1 - score) < _LOOSELY_SIMILAR:
+    boost = 0.1 * min(prefix, 4)
+    least = (_LOOSELY_SIMILAR - boost) / (1 - boost)
+    if not fits or shared * (m + n) < (3 * least - 1) * m * n:
         return _FAR
-    score = _jaro(text, a, m, b, n, rows)
+    score = _jaro(places, m, text, b, n, least)
     score += boost * (1 - score) if score > 0.7 else 0.0
     return 3 if score >= _SIMILAR else 4 if score >= _LOOSELY_SIMILAR else _FAR
 
@@ -124,7 +127,7 @@ def _packed(found: list[int]) -> Ints:
 @kernel
 def _near_names(names: Names, left: Ints, right: Ints) -> Ints:
     """Each near pair as (left position · len(right) + right position) · 8 + level."""
-    text, starts, signatures = names
+    text, starts, signatures, alphabet = names
     size = len(right)
     signature, length, first = (
         np.empty(size, np.int64),
@@ -134,7 +137,7 @@ def _near_names(names: Names, left: Ints, right: Ints) -> Ints:
     for j in range(size):
         signature[j], first[j] = signatures[right[j]], text[starts[right[j]]]
         length[j] = starts[right[j] + 1] - starts[right[j]]
-    rows = np.empty((3, length.max() + 2), dtype=np.int64)
+    places, kept = np.zeros(alphabet, dtype=np.int64), np.empty(size + 1, dtype=np.int64)
     shared, found = np.empty(size, dtype=np.int64), [0][:0]
     for i in range(len(left)):
         a, own = starts[left[i]], signatures[left[i]]
@@ -146,11 +149,19 @@ def _near_names(names: Names, left: Ints, right: Ints) -> Ints:
             similar = 10 * most * (m + n) >= (11 if first[j] == initial else 14) * m * n
             short_form = (first[j] == initial) & (most == min(m, n))
             shared[j] = most if similar | short_form | (max(m, n) - most <= 2) else 0
+        count = 0
         for j in range(size):
-            if shared[j] > 0:
-                level = _name_level(text, a, m, starts[right[j]], length[j], shared[j], rows)
-                if level != _FAR:
-                    found.append((i * size + j) * 8 + level)
+            kept[count] = j
+            count += shared[j] > 0
+        for place in range(min(m, _LONGEST)):
+            places[text[a + place]] |= 1 << place
+        for k in range(count):
+            j = kept[k]
+            level = _name_level(places, text, a, m, starts[right[j]], length[j], shared[j])
+            if level != _FAR:
+                found.append((i * size + j) * 8 + level)
+        for place in range(m):
+            places[text[a + place]] = 0
     return _packed(found)
 
 
@@ -188,10 +199,19 @@ def _near_dates(dates: Ints, left: Ints, right: Ints) -> Ints:
     return _packed(found)
 
 
+# A kernel is pickled by value, and would be compiled again by whoever loads it; these are not.
+def _find_names(names: Names, left: Ints, right: Ints) -> Ints:
+    return _near_names(names, left, right)
+
+
+def _find_dates(dates: Ints, left: Ints, right: Ints) -> Ints:
+    return _near_dates(dates, left, right)
+
+
 NAME = Comparator(
     ("one edit", "short form", "similar", "loosely similar"),
     kind="name",
-    compiled=Compiled(_names, _near_names),
+    compiled=Compiled(_names, _find_names),
 )
 DATE = Comparator(
     (
@@ -202,5 +222,5 @@ DATE = Comparator(
         "same year",
     ),
     kind="date",
-    compiled=Compiled(_dates, _near_dates),
+    compiled=Compiled(_dates, _find_dates),
 )

@@ -93,11 +93,13 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
             return next((r for r in done if wanted.items() <= r.items()), None)
 
         def rerun(**parameters):
-            created = api.post(
-                f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}
-            )
-            assert created.is_success, created.text
-            return created.json()["id"]
+            def create():
+                """The server answers 503 while its database is busy, and clients try again."""
+                path = f"/deployments/{deployment}/create_flow_run"
+                response = api.post(path, json={"parameters": parameters})
+                return response.status_code != 503 and response.raise_for_status().json()["id"]
+
+            return wait_for(create)
 
         north = rerun(strata={"region": ["North"]}, replicates=200)
         spoilt = rerun(overrides=["fields.address=exact", "fields.postcode=exact"], replicates=0)
