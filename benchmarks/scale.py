@@ -58,9 +58,10 @@ def peer(folder: Path) -> None:
 
 
 def growth(folder: Path) -> None:
-    small, large = (
-        ours(f"{n:,} records", written(folder, n, n // 500))[0] for n in (500_000, 5_000_000)
-    )
+    configs = {
+        records: written(folder, records, records // 500) for records in (500_000, 5_000_000)
+    }
+    small, large = (ours(f"{records:,} records", config)[0] for records, config in configs.items())
     print(f"Ten times the records take {large.seconds / small.seconds:.1f} times as long")
 
 

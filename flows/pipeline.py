@@ -32,7 +32,9 @@ def run_pipeline(
     inputs = engine.stage(
         "Read the lists", lambda: read_inputs(db, sources, config.columns, scratch, engine.cache)
     )
-    engine = engine.keyed(inputs.version, preparation_key(config))
+    engine = engine.keyed(
+        {name: file["sha256"] for name, file in inputs.files.items()}, preparation_key(config)
+    )
     prepared = engine.stage("Standardise and stratify", lambda: prepare(db, inputs.lists, config))
     engine = engine.keyed(config.execution.batches)
 

@@ -73,7 +73,7 @@ def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
 
 def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
     """`known` gathers the dates that have a century."""
-    texts = standardise(values.raw, kind, values.source.conventions)
+    texts = standardise(values.raw, kind, values.source.conventions, values.rows.tolist())
     if kind == "verbatim":
         values.standard = texts
         return

@@ -54,10 +54,7 @@ def read_capture_tables(
             f"In {source.label} there are {len(lists):,} list columns, and there must be "
             f"from 2 to {MOST_LISTS} different ones. Name them with --lists, or merge the smallest."
         )
-    columns = {
-        name: code_column(db, [stored], name, "text" if name in by else "verbatim")
-        for name in (*lists, *by)
-    }
+    columns = {name: code_column(db, [stored], name, "verbatim") for name in (*lists, *by)}
     rows = _Rows(db, stored)
     counts = rows.counts(count) if count else np.ones(stored.rows_used)
     used = np.ones(len(counts), dtype=bool)

@@ -33,7 +33,10 @@ class Conventions:
 
 
 def standardise(
-    values: Sequence[str], kind: Kind, conventions: Conventions | None = None
+    values: Sequence[str],
+    kind: Kind,
+    conventions: Conventions | None = None,
+    rows: Sequence[int] | None = None,
 ) -> list[str | None]:
     """For each value: its standard form, "" if it is missing, or None if it is not of `kind`."""
     conventions = conventions or Conventions()
@@ -49,7 +52,7 @@ def standardise(
             None if n is None else repr(n) for n in column_numbers(texts, conventions.decimal)
         )
     elif kind == "date":
-        parsed = standard_dates(texts, conventions.date_format)
+        parsed = standard_dates(texts, rows or [1] * len(texts), conventions.date_format)
     else:
         parsed = map(standard_name if kind == "name" else standard_place, texts)
     return [result if text else "" for text, result in zip(texts, parsed, strict=True)]

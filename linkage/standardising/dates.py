@@ -47,29 +47,36 @@ _NO_CENTURY = "??"
 _MOST_IMPOSSIBLE = 0.35
 
 
-def standard_dates(texts: Sequence[str], date_format: str | None) -> list[str | None]:
+def standard_dates(
+    texts: Sequence[str], rows: Sequence[int], date_format: str | None
+) -> list[str | None]:
     """The distinct, standardised `texts` of one column as dates; None for one that is no date.
 
-    A two-digit year starts with "??", which `with_centuries` fills in.
+    Each is judged by its `rows`, since in a long list most distinct values are typing errors. A
+    two-digit year starts with "??", which `with_centuries` fills in.
     """
-    formats = [date_format] if date_format else _ambiguous_formats(texts)
+    weight = Counter[str]()
+    for text, count in zip(texts, rows, strict=True):
+        weight[text] += count * bool(text)
+    formats = [date_format] if date_format else _ambiguous_formats(weight)
     patterns = [date_pattern(form) for form in (*formats, *_UNAMBIGUOUS)]
-    dates = [_parse(text, patterns) for text in texts]
+    dates = {text: _parse(text, patterns) for text in weight}
     serials = {
-        i: int(m[1])
-        for i, text in enumerate(texts)
-        if not dates[i] and (m := _SERIAL.fullmatch(text))
+        t: int(m[1]) for t, found in dates.items() if not found and (m := _SERIAL.fullmatch(t))
     }
     # A column of bare years is no column of spreadsheet serials.
-    if len(serials) > len(texts) / 4 and sum(n > 2200 for n in serials.values()) > len(serials) / 2:
-        for i, days in serials.items():
-            dates[i] = f"{_SERIAL_ORIGIN + timedelta(days):%Y%m%d}"
-    found = list(filter(None, dates))
-    if len(found) >= 20 and sum(not _possible(d) for d in found) > _MOST_IMPOSSIBLE * len(found):
+    if sum(weight[text] for text, days in serials.items() if days > 2200) > weight.total() / 4:
+        dates |= {
+            text: f"{_SERIAL_ORIGIN + timedelta(days):%Y%m%d}" for text, days in serials.items()
+        }
+    impossible = sum(
+        weight[text] for text, found in dates.items() if found and not _possible(found)
+    )
+    if impossible > _MOST_IMPOSSIBLE * max(weight.total(), 20):
         raise InputError(
             "Too many dates are impossible as they were read. Set or correct date_format."
         )
-    return dates
+    return [dates[text] for text in texts]
 
 
 def with_centuries(
@@ -135,7 +142,7 @@ def _possible(digits: str) -> bool:
     return year and "01" <= digits[4:6] <= "12" and "01" <= digits[6:] <= "31"
 
 
-def _ambiguous_formats(texts: Sequence[str]) -> list[str]:
+def _ambiguous_formats(rows: Counter[str]) -> list[str]:
     """Decide the order of day and month for the whole column, where it is not plain."""
     chosen = []
     for orders in (
@@ -144,11 +151,17 @@ def _ambiguous_formats(texts: Sequence[str]) -> list[str]:
         ("%Y%m%d", "%d%m%Y", "%m%d%Y"),
     ):
         patterns = [date_pattern(order) for order in orders]
-        written = [text for text in texts if patterns[0].fullmatch(text)]
-        possible = [sum(_possible(_parse(text, [p]) or "") for text in written) for p in patterns]
+        written = Counter({text: n for text, n in rows.items() if patterns[0].fullmatch(text)})
+        possible = [
+            sum(n for t, n in written.items() if _possible(_parse(t, [p]) or "")) for p in patterns
+        ]
         best, second = sorted(possible, reverse=True)[:2]
         # A few typing errors may point the wrong way, or be all that is in this form.
-        if best - second <= 0.1 * len(written) and len(written) > 0.01 * len(texts) and best:
+        if (
+            best - second <= 0.1 * written.total()
+            and written.total() > 0.01 * rows.total()
+            and best
+        ):
             raise InputError(
                 "The order of day, month and year cannot be told from the dates. Set date_format "
                 f"for this list, such as {' or '.join(map(repr, orders))}."

@@ -103,3 +103,9 @@ def test_the_compiled_name_levels_equal_those_from_rapidfuzz():
     levels = np.full((len(values), len(values)), 5)
     levels[found.left, found.right] = found.level
     assert levels.tolist() == [[name_level(a, b) for b in values] for a in values]
+
+
+def test_dates_are_judged_by_rows_and_not_by_distinct_values():
+    slips = [f"{day}/{month}/1990" for day in (1, 2) for month in range(13, 32)]
+    dates = standardise(["25/03/1990", *slips], "date", rows=[10_000] + [1] * len(slips))
+    assert dates[:2] == ["19900325", "19901301"]

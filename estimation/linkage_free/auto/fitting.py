@@ -135,7 +135,8 @@ class Fitter:
             latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, message, chance)
             return self._packed(latest[0].parameters), latest[0].total
 
-        tolerance = precision * np.sqrt(latest[0].rough_variance + 0.1)
+        # Propagation settles each record to a millionth, so the total can be no steadier.
+        tolerance = max(precision * np.sqrt(latest[0].rough_variance + 0.1), 2e-6 * latest[0].total)
         _, steps, converged = fixed_point(
             step, self._packed(latest[0].parameters), tolerance, _MOST_STEPS
         )

@@ -10,7 +10,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints, kernel
 
 _MOST_SWEEPS = 12
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-6
 # Odds above this are compressed, in order, so that sums of them keep their small terms.
 _CERTAIN = 1e7
 
