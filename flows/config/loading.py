@@ -16,13 +16,13 @@ _MOST_PROBLEMS_SHOWN = 5
 Settings = TypeVar("Settings", bound=BaseModel)
 
 
-def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
-    """Read `path`, apply each KEY=VALUE of `overrides`, and make the lists' paths absolute."""
+def load_config(path: Path, overrides: Sequence[str] = (), folder: Path | None = None) -> Config:
+    """Read `path` and apply each KEY=VALUE of `overrides`. Paths start at `folder`, or its own."""
     document = _read_toml(path)
     for override in overrides:
         _apply(document, override)
     config = parse_config(document)
-    folder = path.absolute().parent
+    folder = folder or path.absolute().parent
     lists = {
         name: settings.model_copy(update={"path": located(folder, settings.path)})
         for name, settings in config.lists.items()

@@ -7,6 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from estimation.errors import InputError
 from flows.output.text import count, plain
 from flows.runs.archive import StoredRun
 
@@ -21,8 +22,11 @@ def print_runs(runs: Sequence[StoredRun]) -> None:
             heading, justify="right" if heading == "estimate" else "left", overflow="fold"
         )
     for run in runs:
-        for method, found in run.result["estimates"].items():
-            total = found["total"]
+        try:
+            totals = {method: found["total"] for method, found in run.result["estimates"].items()}
+        except InputError:
+            totals = {"-": {"estimate": None, "status": "cannot be read"}}
+        for method, total in totals.items():
             table.add_row(plain(run.folder.name), method, count(total["estimate"]), total["status"])
     Console(highlight=False).print(table if runs else "No finished runs.")
 

@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,7 +15,8 @@ from estimation.errors import InputError
 from flows.config.schema import Config
 from flows.output.tables import frame_csv
 from flows.result import Result
-from flows.runs.leftovers import DATABASE, UNFINISHED, lock_of, remove, remove_leftovers
+from flows.runs.archive import CONFIG, DATABASE, MANIFEST, RESULT
+from flows.runs.leftovers import UNFINISHED, lock_of, remove, remove_leftovers
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class RunFolder:
         self.database.chmod(0o600)
         settings = tomli_w.dumps(config.model_dump(exclude_none=True))
         files = {
-            "config.toml": settings,
-            "manifest.json": json.dumps(manifest, indent=1) + "\n",
+            CONFIG: settings,
+            MANIFEST: json.dumps(manifest, indent=1) + "\n",
             "estimates.csv": frame_csv(result.to_frame()),
             "coverage.csv": frame_csv(result.coverage()),
             **{f"{name}.csv": frame_csv(frame) for name, frame in result.tables.items()},
-            "result.json": result.to_json() + "\n",
+            RESULT: result.to_json() + "\n",
         }
         if config.report:
             from flows.report.page import report_html  # matplotlib is slow to import
@@ -69,7 +69,9 @@ class RunFolder:
         for name, text in files.items():
             # The mark makes a spreadsheet read a CSV file as UTF-8.
             marked = name.endswith(".csv") and not text.isascii()
-            with (self.path / name).open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
+            with (self.path / name).open(
+                "w", encoding="utf-8-sig" if marked else "utf-8", newline=""
+            ) as file:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())

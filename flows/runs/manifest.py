@@ -1,8 +1,6 @@
 """What is needed to explain a run later: its inputs, versions, row counts and timings."""
 
-import hashlib
 import platform
-from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +11,7 @@ from flows.inputs import Inputs, fingerprint
 from flows.orchestration.cache import code_version
 from flows.orchestration.engine import Engine
 from flows.result import FORMAT, Result
-from linkage.reading.source import Source, open_file
+from linkage.reading.source import Source
 
 _PACKAGES = [
     "darkfigure",
@@ -48,7 +46,10 @@ def manifest(
         "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
         "engine": engine.name,
         "seed": config.seed,
-        "inputs": {s.source.name: {**inputs.files[s.source.name], "read_as": s.read_as} for s in inputs.lists},
+        "inputs": {
+            s.source.name: {**inputs.files[s.source.name], "read_as": s.read_as}
+            for s in inputs.lists
+        },
         "decisions": decisions_hash(config),
         "rows": result.to_dict()["lists"],
         "versions": versions(),

@@ -20,4 +20,6 @@ def run_config(config: Config, out: Path, engine: Engine) -> FinishedRun:
             result, inputs = run_pipeline(sources, config, db, engine, folder.path)
             db.execute("CHECKPOINT")  # closing would hide a full disk
         result = replace(result, run_id=folder.run_id)
-        return folder.finish(result, config, manifest(result, config, inputs, engine, folder.started))
+        return folder.finish(
+            result, config, manifest(result, config, inputs, engine, folder.started)
+        )

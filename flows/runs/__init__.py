@@ -1,0 +1,1 @@
+"""Run folders: writing one, and finding, comparing, repeating and purging those that exist."""

@@ -1,0 +1,62 @@
+import json
+import os
+import shutil
+
+from flows.runs.leftovers import lock_of, remove_leftovers
+
+
+def test_diff_of_runs_with_other_strata_and_methods(project, run, cli):
+    first = run("run.toml")
+    north = [f"lists.{name}.where.region='North'" for name in "ab"]
+    second = run("run.toml", *north, "multiple_systems.link_on=[['person_id']]")
+    found = json.loads(cli("diff", first["run_id"], f"runs/{second['run_id']}", "--json").stdout)
+    moves = found["estimates"]["linkage_free"]
+    assert [move["estimate"][1] for move in moves["strata"]] == [None, None]
+    assert abs(sum(move["change"] for move in moves["strata"]) - moves["total"]["change"]) < 1e-6
+    assert found["estimates"]["multiple_systems"]["total"]["status"][0] is None
+    assert found["inputs"]["a.rows_used"] == [r["lists"]["a"]["rows_used"] for r in (first, second)]
+    assert found["versions"] == {}
+    assert "multiple_systems" in cli("diff", first["run_id"], second["run_id"]).stdout
+
+
+def test_a_run_is_repeated_from_an_archived_copy(project, run, cli):
+    name = run("run.toml")["run_id"]
+    shutil.move(project / "a.csv", project / "archived.csv")
+    assert cli("repeat", name).exit_code == 2
+    assert "identical" in cli("repeat", name, "--set", "lists.a.path=archived.csv").stdout
+    other = cli("repeat", name, "--set", "lists.a.path=archived.csv", "--set", "seed=9")
+    assert (other.exit_code, "estimates differ" in other.stderr) == (1, True)
+
+
+def test_runs_that_are_unknown_ambiguous_damaged_or_newer(project, run, cli):
+    good, bad = (run("run.toml")["run_id"] for _ in range(2))
+
+    def refusal(name):
+        done = cli("diff", good, name)
+        assert done.exit_code == 2
+        return done.stderr
+
+    assert "No run" in refusal("nothing")
+    assert "2 runs" in refusal(good[:2])
+    (project / "runs" / bad / "result.json").write_text('{"format": 2}')
+    assert "Upgrade" in refusal(bad)
+    for name in ("result.json", "manifest.json"):
+        (project / "runs" / bad / name).write_text('{"form')
+    assert "damaged" in refusal(bad)
+    listed = cli("runs").stdout
+    assert (good in listed, "cannot be read" in listed) == (True, True)
+    cli("purge", "--older-than", 0)
+    assert not list(project.glob("runs/*/lists.duckdb"))
+
+
+def test_only_the_leftovers_of_dead_runs_are_removed(tmp_path):
+    alive, dead = tmp_path / ".unfinished-alive", tmp_path / ".unfinished-dead"
+    for folder in (alive, dead):
+        folder.mkdir()
+    for name in ("old", "starting"):
+        (tmp_path / f".unfinished-{name}.lock").touch()
+    os.utime(tmp_path / ".unfinished-old.lock", (0, 0))
+    with lock_of(alive):
+        remove_leftovers(tmp_path)
+        left = {path.name.removeprefix(".unfinished-") for path in tmp_path.iterdir()}
+    assert left == {"alive", "alive.lock", "starting.lock"}
