@@ -23,7 +23,7 @@ def search_across_strata(
     """Compare the records with no partner in their own stratum, or with no stratum at all."""
     first, second = (
         records.where(np.concatenate([free, np.ones(records.sizes[-1], dtype=bool)]))
-        for records, free in zip(lists, unmatched(fitter.evidence, fit), strict=True)
+        for records, free in zip(lists, unmatched(fit), strict=True)
     )
     free_records = np.column_stack([first.sizes, second.sizes])
     step = max(math.ceil(len(first.codes) * len(second.codes) / MOST_PAIRS), 1)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.arrays import Ints
+from estimation.arrays import Ints, kernel
 from estimation.parallel import thread_map
 
 _PAIRS_AT_ONCE = 20_000_000
@@ -29,13 +30,10 @@ Finder = Callable[[Values, Values, int], Iterable[NearPairs]]
 
 
 class Compiled(NamedTuple):
-    """`find` takes what `prepare` made of all the values, and the left and right codes.
-
-    It returns the near pairs, sorted, as (left position · len(right) + right position) · 8 + level.
-    """
+    """`find` takes what `prepare` made of all the values, the left and right codes, and `parts`."""
 
     prepare: Callable[[Values], Any]
-    find: Callable[[Any, Ints, Ints], Ints]
+    find: Callable[[Any, Ints, Ints, Ints], tuple[Ints, Ints, Ints]]
 
 
 @dataclass(frozen=True)
@@ -56,50 +54,64 @@ class Comparator:
         return ("equal", *self.near_levels, "other")
 
     def near_pairs(
-        self, values: NDArray[np.object_], prepared: Any, left: Ints, right: Ints, threads: int = 1
+        self,
+        values: NDArray[np.object_],
+        prepared: Any,
+        left: Ints,
+        right: Ints,
+        parts: Ints,
+        threads: int,
     ) -> NearPairs:
-        """Every pair of the ascending codes that is not "other", once, ordered by position."""
+        """Every pair of the codes that is not "other", once, in order of left position.
+
+        Each row of `parts` says where a part starts in `left` and in `right`, and codes are
+        compared within their part. A comparator that has only `find` takes one part.
+        """
         if not (self.near_levels and len(left) and len(right)):
-            return at_level(equal_pairs(left, right), 0)
+            return at_level(equal_pairs(left, right, parts), 0)
         if compiled := self.compiled:
-            step = max(_PAIRS_AT_ONCE // len(right), 1)
 
-            def piece(first: int) -> NearPairs:
-                found = _unpacked(
-                    compiled.find(prepared, left[first : first + step], right), len(right), 8
-                )
-                return found._replace(left=found.left + np.int32(first))
+            def piece(span: tuple[int, int]) -> tuple[Ints, Ints, Ints]:
+                own = np.column_stack([np.clip(parts[:, 0], *span), parts[:, 1]])
+                return compiled.find(prepared, left, right, own)
 
-            pieces = thread_map(piece, range(0, len(left), step), threads)
-            return NearPairs(*map(np.concatenate, zip(*pieces, strict=True)))
-        assert self.find is not None
-        parts = [
-            at_level(equal_pairs(left, right), 0),
+            step = max(_PAIRS_AT_ONCE // int(np.diff(parts[:, 1]).max()), 1)
+            spans = list(pairwise([*range(0, len(left), step), len(left)]))
+            return NearPairs(
+                *map(np.concatenate, zip(*thread_map(piece, spans, threads), strict=True))
+            )
+        assert self.find is not None and len(parts) == 2
+        found = [
+            at_level(equal_pairs(left, right, parts), 0),
             *self.find(values[left].tolist(), values[right].tolist(), threads),
         ]
         depth = len(self.levels)
         packed = np.concatenate(
-            [(p.left.astype(np.int64) * len(right) + p.right) * depth + p.level for p in parts]
+            [(p.left.astype(np.int64) * len(right) + p.right) * depth + p.level for p in found]
         )
         packed.sort()
-        return _unpacked(packed[np.diff(packed // depth, prepend=-1) != 0], len(right), depth)
-
-
-def _unpacked(packed: Ints, width: int, depth: int) -> NearPairs:
-    pair, level = np.divmod(packed, depth)
-    left, right = np.divmod(pair, width)
-    return NearPairs(left.astype(np.int32), right.astype(np.int32), level.astype(np.int8))
+        pair, level = np.divmod(packed[np.diff(packed // depth, prepend=-1) != 0], depth)
+        i, j = np.divmod(pair, len(right))
+        return NearPairs(i.astype(np.int32), j.astype(np.int32), level.astype(np.int8))
 
 
 def at_level(pairs: tuple[Ints, Ints], level: int) -> NearPairs:
     return NearPairs(*pairs, np.full(len(pairs[0]), level, dtype=np.int8))
 
 
-def equal_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """The positions of the codes that are on both sides; `right` ascends."""
-    place = np.searchsorted(right, left)
-    found = np.flatnonzero(np.append(right, -2)[place] == left)
-    return found, place[found]
+@kernel
+def equal_pairs(left: Ints, right: Ints, parts: Ints) -> tuple[Ints, Ints]:
+    """The positions of the codes that are on both sides of a part. -1 on the left is no code."""
+    place = np.zeros(right.max() + 1 if len(right) else 0, dtype=np.int32)
+    found, count = np.empty((2, len(left)), dtype=np.int32), 0
+    for part in range(len(parts) - 1):
+        for j in range(parts[part, 1], parts[part + 1, 1]):
+            place[right[j]] = j + 1
+        for i in range(parts[part, 0], parts[part + 1, 0]):
+            if 0 <= left[i] < len(place) and place[left[i]] > parts[part, 1]:
+                found[0, count], found[1, count] = i, place[left[i]] - 1
+                count += 1
+    return found[0, :count], found[1, :count]
 
 
 def pairs_in_ranges(order: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:

@@ -18,6 +18,8 @@ _LONGEST = 62
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
 
+Found = tuple[Ints, Ints, Ints]  # left positions, right positions and levels
+
 
 class Names(NamedTuple):
     """Name `i` is the numbered letters from `starts[i]` up to `starts[i + 1]`."""
@@ -117,52 +119,56 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
 
 
 @kernel
-def _packed(found: list[int]) -> Ints:
-    out = np.empty(len(found), dtype=np.int64)
-    for i in range(len(found)):
-        out[i] = found[i]
-    return out
+def _unpacked(found: list[int]) -> Found:
+    """Each entry holds a left position, 29 bits of a right position, and 3 bits of a level."""
+    left, right = np.empty(len(found), np.int32), np.empty(len(found), np.int32)
+    level = np.empty(len(found), np.int8)
+    for k in range(len(found)):
+        left[k], right[k], level[k] = found[k] >> 32, found[k] >> 3 & 2**29 - 1, found[k] & 7
+    return left, right, level
 
 
 @kernel
-def _near_names(names: Names, left: Ints, right: Ints) -> Ints:
-    """Each near pair as (left position · len(right) + right position) · 8 + level."""
+def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
     text, starts, signatures, alphabet = names
-    size = len(right)
-    signature, length, first = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
-    for j in range(size):
-        signature[j], first[j] = signatures[right[j]], text[starts[right[j]]]
-        length[j] = starts[right[j] + 1] - starts[right[j]]
-    places, kept = np.zeros(alphabet, dtype=np.int64), np.empty(size + 1, dtype=np.int64)
-    shared, found = np.empty(size, dtype=np.int64), [0][:0]
-    for i in range(len(left)):
-        a, own = starts[left[i]], signatures[left[i]]
-        m, initial = starts[left[i] + 1] - a, text[a]
+    widest = np.diff(parts[:, 1].copy()).max()
+    signature, length = np.empty(widest, np.int64), np.empty(widest, np.int64)
+    first, begins = np.empty(widest, np.int64), np.empty(widest, np.int64)
+    shared, kept = np.empty(widest, np.int64), np.empty(widest + 1, np.int64)
+    places, found = np.zeros(alphabet, dtype=np.int64), [0][:0]
+    for part in range(len(parts) - 1):
+        if parts[part, 0] == parts[part + 1, 0]:
+            continue
+        offset, size = parts[part, 1], parts[part + 1, 1] - parts[part, 1]
         for j in range(size):
-            n = length[j]
-            most = min(m - _bits(own & ~signature[j]), n - _bits(signature[j] & ~own))
-            # Jaro's similarity must reach 0.7 with a common initial, and else 0.8.
-            similar = 10 * most * (m + n) >= (11 if first[j] == initial else 14) * m * n
-            short_form = (first[j] == initial) & (most == min(m, n))
-            shared[j] = most if similar | short_form | (max(m, n) - most <= 2) else 0
-        count = 0
+            b = right[offset + j]
+            signature[j], begins[j], length[j] = signatures[b], starts[b], starts[b + 1] - starts[b]
         for j in range(size):
-            kept[count] = j
-            count += shared[j] > 0
-        for place in range(min(m, _LONGEST)):
-            places[text[a + place]] |= 1 << place
-        for k in range(count):
-            j = kept[k]
-            level = _name_level(places, text, a, m, starts[right[j]], length[j], shared[j])
-            if level != _FAR:
-                found.append((i * size + j) * 8 + level)
-        for place in range(m):
-            places[text[a + place]] = 0
-    return _packed(found)
+            first[j] = text[begins[j]]
+        for i in range(parts[part, 0], parts[part + 1, 0]):
+            a, own = starts[left[i]], signatures[left[i]]
+            m, initial = starts[left[i] + 1] - a, text[a]
+            for j in range(size):
+                n = length[j]
+                most = min(m - _bits(own & ~signature[j]), n - _bits(signature[j] & ~own))
+                # Jaro's similarity must reach 0.7 with a common initial, and else 0.8.
+                similar = 10 * most * (m + n) >= (11 if first[j] == initial else 14) * m * n
+                short_form = (first[j] == initial) & (most == min(m, n))
+                shared[j] = most if similar | short_form | (max(m, n) - most <= 2) else 0
+            count = 0
+            for j in range(size):
+                kept[count] = j
+                count += shared[j] > 0
+            for place in range(min(m, _LONGEST)):
+                places[text[a + place]] |= 1 << place
+            for k in range(count):
+                j = kept[k]
+                level = _name_level(places, text, a, m, begins[j], length[j], shared[j])
+                if level != _FAR:
+                    found.append(i << 32 | offset + j << 3 | level)
+            for place in range(m):
+                places[text[a + place]] = 0
+    return _unpacked(found)
 
 
 def _dates(values: Values) -> Ints:
@@ -170,42 +176,55 @@ def _dates(values: Values) -> Ints:
     return np.array([int(value, 16) for value in values], dtype=np.int64)
 
 
+@inlined
+def _date_level(a: int, b: int) -> int:
+    """The level of two dates that share their year, or their month and day."""
+    x = a ^ b
+    if x == 0:
+        return 0
+    if b == a >> 16 << 16 | (a & 0xFF) << 8 | a >> 8 & 0xFF:
+        return 1
+    if _bits((x | x >> 1 | x >> 2 | x >> 3) & 0x11111111) == 1:
+        return 2
+    if x & 0xFFFF == 0 or x & 0xFF == 0 or x & 0xFF00 == 0:
+        return 3
+    # The first of January often stands for a day that is not known.
+    return 4 if a & 0xFFFF == 0x0101 or b & 0xFFFF == 0x0101 else 5
+
+
 @kernel
-def _near_dates(dates: Ints, left: Ints, right: Ints) -> Ints:
-    """An impossible date is a slip like any other, and still carries evidence."""
-    size, found = len(right), [0][:0]
-    others, near = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.bool_)
-    for j in range(size):
-        others[j] = dates[right[j]]
-    for i in range(len(left)):
-        a = dates[left[i]]
-        for j in range(size):
-            near[j] = ((a ^ others[j]) >> 16 == 0) | ((a ^ others[j]) & 0xFFFF == 0)
-        for j in range(size):
-            if not near[j]:
-                continue
-            b, x = others[j], a ^ others[j]
-            if x == 0:
-                level = 0
-            elif b == a >> 16 << 16 | (a & 0xFF) << 8 | a >> 8 & 0xFF:
-                level = 1
-            elif _bits((x | x >> 1 | x >> 2 | x >> 3) & 0x11111111) == 1:
-                level = 2
-            elif x & 0xFFFF == 0 or x & 0xFF == 0 or x & 0xFF00 == 0:
-                level = 3
-            else:  # the first of January often stands for a day that is not known
-                level = 4 if a & 0xFFFF == 0x0101 or b & 0xFFFF == 0x0101 else 5
-            found.append((i * size + j) * 8 + level)
-    return _packed(found)
+def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
+    """An impossible date is a slip like any other, and still carries evidence.
+
+    The right dates are chained by their year, and again by their month and day.
+    """
+    others, found = dates[right], [0][:0]
+    head, following = np.zeros((2, 2**16), np.int32), np.empty((2, len(right)), np.int32)
+    for part in range(len(parts) - 1):
+        if parts[part, 0] == parts[part + 1, 0]:
+            continue
+        offset = parts[part, 1]
+        for j in range(offset, parts[part + 1, 1]):
+            for chain, key in enumerate((others[j] >> 16 & 0xFFFF, others[j] & 0xFFFF)):
+                following[chain, j], head[chain, key] = head[chain, key], j + 1
+        for i in range(parts[part, 0], parts[part + 1, 0]):
+            a = dates[left[i]]
+            for chain, key in enumerate((a >> 16 & 0xFFFF, a & 0xFFFF)):
+                j = head[chain, key] - 1
+                while j >= offset:
+                    if chain == 0 or a != others[j]:
+                        found.append(i << 32 | j << 3 | _date_level(a, others[j]))
+                    j = following[chain, j] - 1
+    return _unpacked(found)
 
 
 # A kernel is pickled by value, and would be compiled again by whoever loads it; these are not.
-def _find_names(names: Names, left: Ints, right: Ints) -> Ints:
-    return _near_names(names, left, right)
+def _find_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
+    return _near_names(names, left, right, parts)
 
 
-def _find_dates(dates: Ints, left: Ints, right: Ints) -> Ints:
-    return _near_dates(dates, left, right)
+def _find_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
+    return _near_dates(dates, left, right, parts)
 
 
 NAME = Comparator(

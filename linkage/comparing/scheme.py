@@ -41,9 +41,12 @@ class Field:
         compiled = self.comparator.compiled
         return compiled and compiled.prepare(self.values.tolist())
 
-    def near_pairs(self, left: Ints, right: Ints, threads: int) -> NearPairs:
+    def near_pairs(
+        self, left: Ints, right: Ints, threads: int, parts: Ints | None = None
+    ) -> NearPairs:
         """The near pairs among the codes `left` and `right`, at this field's own levels."""
-        found = self.comparator.near_pairs(self.values, self.prepared, left, right, threads)
+        parts = np.array([[0, 0], [len(left), len(right)]]) if parts is None else parts
+        found = self.comparator.near_pairs(self.values, self.prepared, left, right, parts, threads)
         if self.equal_level is None:
             return found
         level = found.level + np.int8(len(self.equal_levels) - 1)
@@ -81,7 +84,9 @@ class Scheme:
     def crossings(self) -> dict[tuple[int, int], Ints]:
         """For fields that may be swapped, the second's code for each value of the first, or -1."""
         return {
-            (f, g): pd.Index(self.fields[g].values).get_indexer(pd.Index(field.values))
+            (f, g): pd.Index(self.fields[g].values)
+            .get_indexer(pd.Index(field.values))
+            .astype(np.int32)
             for f, field in enumerate(self.fields)
             for g in field.crosses
         }

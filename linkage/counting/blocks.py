@@ -17,7 +17,8 @@ from linkage.counting.plan import Plan, plan
 from linkage.records import Records
 
 # Blocks are grouped until their records would make this many pairs, to share the cost of a plan.
-_GROUP_PAIRS = 600_000
+# Blocks whose values are compared apart waste nothing in a group, so theirs are larger.
+_GROUP_PAIRS, _GROUP_PAIRS_APART = 600_000, 100_000_000
 # The most pairs of distinct values behind one near table. A group with more is taken in slices of
 # its left records, so that memory does not grow with the square of the number of names.
 _MOST_COMPARISONS = 10_000_000_000
@@ -92,33 +93,36 @@ def tally_pairs(
         for start, stop in _slices(scheme, whole, b):
             a, offset = whole.rows(start, stop), left.bounds[first] + start
             own_skip = skipped[offset : offset + stop - start] - right.bounds[first]
-            work = partial(_run, plan(scheme, a, b, own_skip, threads, dense), wanted)
+            planned = plan(scheme, a, b, own_skip, threads, apart=apart, dense=dense)
+            work = partial(_run, planned, wanted)
             done = thread_map(work, _tasks(a, b, tables[first:last], threads), threads)
             parts += [part.shifted(offset, right.bounds[first]) for part in done]
         return parts[0] if len(parts) == 1 else Tally.merged(parts)
 
-    groups = [g for g in _groups(scheme, left, right) if pairs[g[0] : g[1]].any()]
+    groups, apart = _groups(scheme, left, right)
+    groups = [g for g in groups if pairs[g[0] : g[1]].any()]
     large = [g for g in groups if pairs[g[0] : g[1]].sum() > _LARGE_GROUP]
     _ = scheme.crossings, [field.prepared for field in scheme.fields]  # once, before the threads
     parts = thread_map(tally_group, sorted(set(groups) - set(large)), threads)
     return Tally.merged(parts + [tally_group(group, threads) for group in large])
 
 
-def _groups(scheme: Scheme, left: Records, right: Records) -> list[tuple[int, int]]:
-    """Ranges of blocks that share a near table: all of them, if that compares fewer values."""
+def _groups(scheme: Scheme, left: Records, right: Records) -> tuple[list[tuple[int, int]], bool]:
+    """Ranges of blocks that share a plan, and whether their values are compared block by block.
+
+    All the blocks share one near table if that compares fewer values.
+    """
+    apart = all(f.comparator.compiled or not f.comparator.near_levels for f in scheme.fields)
+    enough = _GROUP_PAIRS_APART if apart else _GROUP_PAIRS
     cuts, a, b = [0], left.bounds.tolist(), right.bounds.tolist()
     for block in range(1, len(a)):
-        if (a[block] - a[cuts[-1]]) * (b[block] - b[cuts[-1]]) >= _GROUP_PAIRS or block == len(
-            a
-        ) - 1:
+        if (a[block] - a[cuts[-1]]) * (b[block] - b[cuts[-1]]) >= enough or block == len(a) - 1:
             cuts.append(block)
-    groups = list(pairwise(cuts))
-    apart = sum((a[last] - a[first]) * (b[last] - b[first]) for first, last in groups)
-    return (
-        [(0, cuts[-1])]
-        if len(groups) > 1 and _comparisons(scheme, left, right) <= apart
-        else groups
-    )
+    parts = slice(None) if apart else cuts
+    separately = np.diff(left.bounds[parts]) @ np.diff(right.bounds[parts])
+    if 0 < _comparisons(scheme, left, right) <= separately:
+        return [(0, cuts[-1])], False
+    return list(pairwise(cuts)), apart
 
 
 def _comparisons(scheme: Scheme, left: Records, right: Records) -> int:

@@ -29,13 +29,12 @@ class Lost:
         return float(self.by_stratum[:, 0].sum())
 
 
-def unmatched(evidence: Evidence, fit: Fit) -> tuple[Flags, Flags]:
+def unmatched(fit: Fit) -> tuple[Flags, Flags]:
     """Each list's records that probably have no partner in their own stratum."""
+    left, right, _, _, bounds = fit.candidates
     first, second = (
         np.bincount(records, fit.chance, size) < 0.5
-        for records, size in zip(
-            (evidence.left, evidence.right), evidence.sizes.sum(axis=0), strict=True
-        )
+        for records, size in zip((left, right), bounds[-1, :2], strict=True)
     )
     return first, second
 
@@ -65,7 +64,7 @@ def lost_matches(
     by_stratum = np.zeros(unmatched_records.shape)
     if fit.extrapolated > 0.8 * fit.total and total < 3 * sd:
         return Lost(by_stratum, 0.0, sampled, total + 2 * sd)
-    for side, records in enumerate((evidence.left, evidence.right)):
+    for side, records in enumerate((fit.candidates.left, fit.candidates.right)):
         seen = np.bincount(strata[side][records], fit.chance, len(suspect)).astype(float)
         room = np.maximum(unmatched_records[:, side] - seen, 0.0)
         for group in (suspect, ~suspect):

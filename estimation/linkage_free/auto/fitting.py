@@ -9,7 +9,6 @@ before it competes for its two records, and M is S over the share of m that cand
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +23,18 @@ from estimation.linkage_free.auto.match_model import (
     MatchParameters,
     MatchPrior,
 )
-from estimation.linkage_free.auto.matching import propagate, sum_by_row
+from estimation.linkage_free.auto.matching import (
+    Candidates,
+    arranged,
+    propagate,
+    sum_by_row,
+    without_outbid,
+)
 from estimation.linkage_free.auto.within import Within
-from estimation.parallel import thread_map
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
 _BORROWED_PEOPLE = 50.0
-_WORTH_THREADS = 100_000
-_WARM_UP_STEPS = 4
+_WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
 _MOST_STEPS = 900
 _LEAST_SEEN = 0.02
 _PLAIN = 0.9
@@ -51,6 +54,7 @@ class Fit:
     dependence: Dependence
     seen: Floats  # by stratum
     unseen: Floats  # by stratum
+    candidates: Candidates
     chance: Floats  # by candidate
     message: Floats  # by candidate
     row_matches: Floats  # by row of the table
@@ -90,7 +94,7 @@ class Fitter:
     ) -> None:
         table, classes = evidence.table, within.different_people
         self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
-        self._threads = threads if len(evidence.row) > _WORTH_THREADS else 1
+        self._threads = threads
         self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
         self._class_scale = classes.share * table.pairs[:, None]
         patterns, self._pattern = table.distinct
@@ -101,10 +105,6 @@ class Fitter:
         self._unlisted_gap_share = table.gap_share * unlisted
         self._share_of_pattern = table.counts / pattern_counts[self._pattern]
         self._sizes = evidence.sizes.astype(float)
-        self._bounds = np.ascontiguousarray(
-            np.cumsum(np.vstack([[0, 0], evidence.sizes]), axis=0).T
-        )
-        self._starts = np.searchsorted(evidence.left, np.arange(self._bounds[0, -1] + 1))
         # Matches can lie only in the pairs that were compared.
         self._concentration = self._sizes.prod(axis=1).sum() / table.counts.sum()
         self._scale = float(np.sqrt(self._sizes.min(axis=1).sum() + 1))
@@ -124,15 +124,15 @@ class Fitter:
         stratum has for itself.
         """
         start = start or self._warmed_up()
-        message, chance = start.message.copy(), start.chance.copy()
+        beliefs = start.candidates, start.message.copy(), start.chance.copy()
         match = start.parameters.match
         terms = np.where(self.model.kind <= dependence, match.terms, 0.0)
         parameters = start.parameters._replace(match=match._replace(terms=terms))
         held = parameters if shared_fixed else None
-        latest = [self._step(parameters, dependence, tilt, held, message, chance)]
+        latest = [self._step(parameters, dependence, tilt, held, *beliefs)]
 
         def step(vector: Floats) -> tuple[Floats, float]:
-            latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, message, chance)
+            latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, *beliefs)
             return self._packed(latest[0].parameters), latest[0].total
 
         # Propagation settles each record to a millionth, so the total can be no steadier.
@@ -145,9 +145,16 @@ class Fitter:
     def _warmed_up(self) -> Fit:
         """Let the non-matches settle while the matches are held at their prior."""
         parameters = Parameters(self.prior.centre, self.classes, self._sizes.min(axis=1) / 2)
-        message, chance = np.zeros((2, len(self.evidence.row)))
-        for _ in range(_WARM_UP_STEPS):
-            fit = self._step(parameters, Dependence.INDEPENDENT, 0.0, None, message, chance)
+        evidence = self.evidence
+        candidates = arranged(evidence.left, evidence.right, evidence.row, evidence.sizes)
+        message, chance = np.zeros((2, len(candidates.row)))
+        for step in range(_WARM_UP_STEPS):
+            if step == _STEPS_WITH_ALL_PAIRS:
+                candidates = without_outbid(candidates, chance)
+                message, chance = np.zeros((2, len(candidates.row)))
+            fit = self._step(
+                parameters, Dependence.INDEPENDENT, 0.0, None, candidates, message, chance
+            )
             parameters = fit.parameters._replace(match=self.prior.centre)
         return replace(fit, parameters=parameters)
 
@@ -157,10 +164,11 @@ class Fitter:
         dependence: Dependence,
         tilt: float,
         held: Parameters | None,
+        candidates: Candidates,
         message: Floats,
         chance: Floats,
     ) -> Fit:
-        evidence, table, model = self.evidence, self.evidence.table, self.model
+        table, model = self.evidence.table, self.model
         m = model.probability(now.match, self._patterns)
         u, membership = now.classes.membership(table)
         u *= self.adjustment
@@ -170,14 +178,14 @@ class Fitter:
         both, first_only, second_only = self._cell_means(now.seen, (held or now).seen)
         matches = both / (1 - hidden_share)
         odds = np.exp(tilt) * self._concentration * matches / (first_only * second_only)
-        seen = self._propagated(m[self._pattern] / u, odds, message, chance)
+        seen = propagate(candidates, m[self._pattern] / u, odds, message, chance, self._threads)
         free = np.maximum(self._sizes - seen[:, None], 0.0)
         weight = matches * free.prod(axis=1) / (first_only * second_only)
         unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
 
         hidden *= unseen.sum() / max(hidden.sum(), 1e-300)
         row_matches = (
-            sum_by_row(evidence.row, chance, len(u))
+            sum_by_row(candidates.row, chance, len(u))
             + hidden[self._pattern] * self._share_of_pattern
         )
         if held:
@@ -188,21 +196,7 @@ class Fitter:
             others = np.maximum(table.counts - row_matches, 0.0)
             after = Parameters(match, refitted(table, others, membership, self._class_prior), seen)
         unseen = np.minimum(unseen, free.min(axis=1))
-        return Fit(after, dependence, seen, unseen, chance, message, row_matches, u)
-
-    def _propagated(self, ratio: Floats, odds: Floats, message: Floats, chance: Floats) -> Floats:
-        """Strata share no record, so they can be spread over the threads."""
-
-        def some(span: tuple[int, int]) -> Floats:
-            left, right = (
-                self._bounds[0, span[0] : span[1] + 1],
-                self._bounds[1, span[0] : span[1] + 1],
-            )
-            candidates = self._starts, self.evidence.right, self.evidence.row
-            return propagate(left, right, *candidates, ratio, odds[slice(*span)], message, chance)
-
-        cuts = np.linspace(0, len(odds), self._threads + 1).astype(int).tolist()
-        return np.concatenate(thread_map(some, list(pairwise(cuts)), self._threads))
+        return Fit(after, dependence, seen, unseen, candidates, chance, message, row_matches, u)
 
     def completed(self, fit: Fit) -> Floats:
         """The expected matches in each combination of the fields' states."""

@@ -5,66 +5,164 @@ propagation sums over all such sets: exactly where the candidates form no cycle,
 where they do (Williams and Lau, 2014). No pair is ever declared a match.
 """
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
-from estimation.arrays import Floats, Ints, kernel
+from estimation.arrays import Flags, Floats, Ints, inlined, kernel
+from estimation.parallel import thread_map
 
 _MOST_SWEEPS = 12
 _TOLERANCE = 1e-6
 # Odds above this are compressed, in order, so that sums of them keep their small terms.
 _CERTAIN = 1e7
+# A pair is outbid if its chance is below the first, and that of a rival above the second.
+_HOPELESS, _SURE = 1e-6, 0.999
+_WORTH_THREADS = 100_000
 
 
-@kernel
+class Candidates(NamedTuple):
+    """Pairs of records, with the table `row` of each. Those that share a record come first.
+
+    Of those, left record number `i` has the pairs from `starts[i]` up to `starts[i + 1]`. Row `s`
+    of `bounds` says where stratum `s` begins: in the left records, in the right records, in
+    `starts`, and in the pairs that share no record.
+    """
+
+    left: Ints
+    right: Ints
+    row: Ints
+    starts: Ints
+    bounds: Ints
+
+
+def arranged(left: Ints, right: Ints, row: Ints, sizes: Ints) -> Candidates:
+    """Pairs that are sorted by `left`, in strata of `sizes` records."""
+    bounds = np.zeros((len(sizes) + 1, 4), dtype=np.int64)
+    bounds[1:, :2] = np.cumsum(sizes, axis=0)
+    lone = _lone(left, right, bounds[-1, 1])
+    left, right, row = (np.concatenate([each[~lone], each[lone]]) for each in (left, right, row))
+    shared = len(lone) - np.count_nonzero(lone)
+    starts = np.flatnonzero(np.diff(left[:shared], prepend=np.int32(-1), append=np.int32(-2)))
+    starts = starts if shared else np.zeros(1, dtype=np.int64)
+    bounds[:, 2] = np.searchsorted(left[starts[:-1]], bounds[:, 0])
+    bounds[:, 3] = shared + np.searchsorted(left[shared:], bounds[:, 0])
+    return Candidates(left, right, row, starts, bounds)
+
+
+def without_outbid(candidates: Candidates, chance: Floats) -> Candidates:
+    """Drop the pairs whose record all but surely has another partner.
+
+    They are most of the candidates, and could change who that partner is, but not whether there
+    is one. The sure pair stays, and its chance is still fitted.
+    """
+    left, right, row, _, bounds = candidates
+    kept = np.flatnonzero(_still_open(left, right, chance, bounds[-1, 0], bounds[-1, 1]))
+    kept = kept[np.argsort(left[kept], kind="stable")]
+    return arranged(left[kept], right[kept], row[kept], np.diff(bounds[:, :2], axis=0))
+
+
 def propagate(
-    left_bounds: Ints,
-    right_bounds: Ints,
-    starts: Ints,
-    right: Ints,
-    row: Ints,
+    candidates: Candidates,
     ratio: Floats,
     prior_odds: Floats,
     message: Floats,
     chance: Floats,
+    threads: int = 1,
 ) -> Floats:
     """Update each candidate's `message` and `chance` in place; return each stratum's sum.
 
-    The candidates of left record `a` are those from `starts[a]` up to `starts[a + 1]`. The odds
-    of one are its stratum's `prior_odds` times the likelihood `ratio` of its `row`.
+    The odds of a pair are its stratum's `prior_odds` times the likelihood `ratio` of its row.
+    Strata share no record, so they can be spread over the threads.
     """
-    claims = np.zeros(right_bounds[-1])
-    widest = 0
-    for a in range(left_bounds[0], left_bounds[-1]):
-        widest = max(widest, starts[a + 1] - starts[a])
-    odds = np.empty((2, widest))
+    threads = threads if len(chance) > _WORTH_THREADS else 1
+    work = candidates.starts[candidates.bounds[:, 2]]
+    cuts = np.searchsorted(work, np.arange(1, threads) * work[-1] / threads).tolist()
     seen = np.zeros(len(prior_odds))
-    for s in range(len(prior_odds)):
-        first, last = left_bounds[s], left_bounds[s + 1]
-        for e in range(starts[first], starts[last]):
-            claims[right[e]] += message[e]
-        for _ in range(_MOST_SWEEPS):
-            moved = 0.0
-            seen[s] = 0.0
-            for a in range(first, last):
-                total = 1.0
-                for e in range(starts[a], starts[a + 1]):
-                    alone = prior_odds[s] * ratio[row[e]]
-                    if alone > _CERTAIN:
-                        alone = _CERTAIN * min(np.sqrt(np.sqrt(alone / _CERTAIN)), 1e4)
-                    contested = alone / (1.0 + max(claims[right[e]] - message[e], 0.0))
-                    odds[0, e - starts[a]], odds[1, e - starts[a]] = alone, contested
-                    total += contested
-                for e in range(starts[a], starts[a + 1]):
-                    alone, contested = odds[0, e - starts[a]], odds[1, e - starts[a]]
-                    claim = alone / max(total - contested, 1.0)
-                    claims[right[e]] += claim - message[e]
-                    message[e] = claim
-                    moved += abs(contested / total - chance[e])
-                    chance[e] = contested / total
-                seen[s] += 1.0 - 1.0 / total
-            if moved <= _TOLERANCE * (last - first):
-                break
+    thread_map(
+        lambda span: _propagate(candidates, *span, ratio, prior_odds, message, chance, seen),
+        list(pairwise([0, *cuts, len(seen)])),
+        threads,
+    )
     return seen
+
+
+@inlined
+def _compressed(odds: float) -> float:
+    if odds <= _CERTAIN:
+        return odds
+    return float(_CERTAIN * min(np.sqrt(np.sqrt(odds * (1 / _CERTAIN))), 1e4))
+
+
+@kernel
+def _propagate(
+    candidates: Candidates,
+    first_stratum: int,
+    last_stratum: int,
+    ratio: Floats,
+    prior_odds: Floats,
+    message: Floats,
+    chance: Floats,
+    seen: Floats,
+) -> None:
+    _, right, row, starts, bounds = candidates
+    for s in range(first_stratum, last_stratum):
+        first, last, offset = bounds[s, 2], bounds[s + 1, 2], bounds[s, 1]
+        begin, end = starts[first], starts[last]
+        claims = np.zeros(bounds[s + 1, 1] - offset)
+        alone, contested = np.empty(end - begin), np.empty(len(claims))
+        for e in range(begin, end):
+            claims[right[e] - offset] += message[e]
+            alone[e - begin] = _compressed(prior_odds[s] * ratio[row[e]])
+        matches = 0.0
+        for _ in range(_MOST_SWEEPS):
+            moved = matches = 0.0
+            for a in range(first, last):
+                start, stop, total = starts[a], starts[a + 1], 1.0
+                for e in range(start, stop):
+                    rivals = max(claims[right[e] - offset] - message[e], 0.0)
+                    contested[e - start] = alone[e - begin] / (1.0 + rivals)
+                    total += contested[e - start]
+                none = 1.0 / total
+                for e in range(start, stop):
+                    claim = alone[e - begin] / max(total - contested[e - start], 1.0)
+                    claims[right[e] - offset] += claim - message[e]
+                    message[e] = claim
+                    moved += abs(contested[e - start] * none - chance[e])
+                    chance[e] = contested[e - start] * none
+                matches += 1.0 - none
+            if moved <= _TOLERANCE * (bounds[s + 1, 0] - bounds[s, 0]):
+                break
+        for e in range(bounds[s, 3], bounds[s + 1, 3]):
+            chance[e] = 1.0 - 1.0 / (1.0 + prior_odds[s] * ratio[row[e]])
+            matches += chance[e]
+        seen[s] = matches
+
+
+@kernel
+def _lone(left: Ints, right: Ints, right_records: int) -> Flags:
+    pairs = np.zeros(right_records, dtype=np.int32)
+    for b in right:
+        pairs[b] += 1
+    lone = np.empty(len(left), dtype=np.bool_)
+    for e in range(len(left)):
+        lone[e] = pairs[right[e]] == 1
+        if e and left[e] == left[e - 1]:
+            lone[e] = lone[e - 1] = False
+    return lone
+
+
+@kernel
+def _still_open(left: Ints, right: Ints, chance: Floats, lefts: int, rights: int) -> Flags:
+    left_taken, right_taken = np.zeros(lefts, dtype=np.bool_), np.zeros(rights, dtype=np.bool_)
+    for e in range(len(left)):
+        if chance[e] > _SURE:
+            left_taken[left[e]] = right_taken[right[e]] = True
+    keep = np.empty(len(left), dtype=np.bool_)
+    for e in range(len(left)):
+        keep[e] = (chance[e] > _HOPELESS) | ~(left_taken[left[e]] | right_taken[right[e]])
+    return keep
 
 
 @kernel

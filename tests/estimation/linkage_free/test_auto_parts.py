@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimation.linkage_free.auto.lattice import Lattice
-from estimation.linkage_free.auto.matching import propagate
+from estimation.linkage_free.auto.matching import arranged, propagate, without_outbid
 from estimation.linkage_free.auto.strata import Kind, Overlap, stratum_sizes
 
 
@@ -18,24 +18,40 @@ def exact_chances(edges, odds):
     return sums / total
 
 
+def propagated(candidates, odds):
+    message, chance = np.zeros((2, len(candidates.row)))
+    return propagate(candidates, odds, np.ones(len(candidates.bounds) - 1), message, chance), chance
+
+
 @pytest.mark.parametrize(
     ("edges", "tolerance"),
     [
         ([(0, 0), (0, 1), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)], 1e-5),
+        ([(0, 0), (1, 1), (1, 2), (2, 2), (3, 3), (4, 4), (5, 4)], 1e-5),
+        ([(i, i) for i in range(7)], 1e-9),
         ([(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2)], 0.05),
     ],
-    ids=["a tree", "cycles"],
+    ids=["a tree", "some alone", "all alone", "cycles"],
 )
 def test_propagation_agrees_with_summing_over_all_matchings(edges, tolerance):
     edges, odds = np.array(edges), np.array([30.0, 0.2, 2.0, 0.5, 0.7, 0.1, 4.0])
-    bounds, starts = np.array([0, 4]), np.searchsorted(edges[:, 0], np.arange(5))
-    message, chance = np.zeros((2, len(edges)))
-    rows = np.arange(len(edges))
-    seen = propagate(
-        bounds, bounds, starts, edges[:, 1].copy(), rows, odds, np.ones(1), message, chance
-    )
-    assert chance == pytest.approx(exact_chances(edges, odds), abs=tolerance)
+    candidates = arranged(*edges.T.astype(np.int32), np.arange(len(edges)), np.array([[7, 7]]))
+    seen, chance = propagated(candidates, odds)
+    assert chance == pytest.approx(exact_chances(edges, odds)[candidates.row], abs=tolerance)
     assert seen[0] == pytest.approx(chance.sum())
+
+
+def test_dropping_outbid_pairs_leaves_the_number_of_matches():
+    rng, sizes = np.random.default_rng(1), np.array([[30, 30], [0, 0], [20, 20]])
+    left, right = np.nonzero(np.equal.outer(*[np.arange(50) < 30] * 2))
+    odds = 10 ** np.where(
+        left == right, rng.uniform(-1, 12, len(left)), rng.normal(-3, 1, len(left))
+    )
+    candidates = arranged(*np.int32([left, right]), np.arange(len(odds)), sizes)
+    seen, chance = propagated(candidates, odds)
+    fewer = without_outbid(candidates, chance)
+    assert len(fewer.row) < 0.3 * len(odds)
+    assert propagated(fewer, odds)[0] == pytest.approx(seen, abs=1e-3)
 
 
 def test_a_gap_sums_over_its_field_and_is_shared_back():
