@@ -1,5 +1,7 @@
 """The `darkfigure` command. Each command imports what it needs, so that --help is instant."""
 
+import atexit
+import gc
 import io
 import json
 import shlex
@@ -63,6 +65,9 @@ def main() -> None:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries make a great many lasting objects, which are not worth searching for cycles.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 @main.command()

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import duckdb
 import numpy as np
 
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
+from estimation.parallel import thread_map
 from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
 from flows.notices import column_notices
 from flows.result import Notice, RowCounts
-from linkage.coding import CodedColumn, code_column, looks_like_dates
+from linkage.coding import CodedColumn, code_columns, looks_like_dates
 from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Field, Scheme
 from linkage.duplicates import exact_duplicates, identifier_duplicates
@@ -90,56 +92,61 @@ def preparation_key(config: Config) -> object:
 
 
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
-    coded: dict[tuple[str, Kind], CodedColumn] = {}
-
-    def column(name: str, kind: Kind) -> CodedColumn:
-        if (name, kind) not in coded:
-            coded[name, kind] = code_column(db, lists, name, kind)
-        return coded[name, kind]
-
+    @cache
     def kind_of(name: str) -> Kind:
         kind = config.fields[name].comparator().kind if name in config.fields else "text"
         return "date" if kind == "text" and looks_like_dates(db, lists, name) else kind
 
     comparators = {name: config.fields[name].comparator() for name in sorted(config.fields)}
-    fields = {name: column(name, kind_of(name)) for name in comparators}
+    design = config.post_enumeration
+    groups = [*config.covariates, *([design.area] if design else [])]
+    key_kinds: dict[Key, Kind] = {
+        key: key.kind or ("text" if key.length else kind_of(key.column)) for key in config.keys
+    }
+    wanted: list[tuple[str, Kind]] = [(name, kind_of(name)) for name in comparators]
+    wanted += [(name, "text") for name in (*config.blocks, *groups)]
+    wanted += [(key.column, kind) for key, kind in key_kinds.items()]
+    wanted += [(name, "number") for name in config.weights]
+    coded = code_columns(db, lists, list(dict.fromkeys(wanted)))
+
+    fields = {name: coded[name, kind_of(name)] for name in comparators}
     scheme = Scheme(tuple(Field(name, comparators[name], c.values) for name, c in fields.items()))
     strata = form_strata(
-        {name: column(name, "text") for name in config.blocks}, [s.rows_used for s in lists]
+        {name: coded[name, "text"] for name in config.blocks}, [s.rows_used for s in lists]
     )
-    key_columns = {
-        key: column(key.column, key.kind or ("text" if key.length else kind_of(key.column)))
-        for key in config.keys
-    }
+    key_columns = {key: coded[key.column, kind] for key, kind in key_kinds.items()}
     key_codes = {
         key: key.codes(c.padded_values if key.length else c.values)
         for key, c in key_columns.items()
     }
-    covariates = {name: column(name, "text") for name in config.covariates}
-    if design := config.post_enumeration:
-        covariates[design.area] = column(design.area, "text")
-    weights = {name: column(name, "number") for name in config.weights}
+    covariates = {name: coded[name, "text"] for name in groups}
+    weights = {name: coded[name, "number"] for name in config.weights}
     everything = [coded[name] for name in sorted(coded)]
     identifiers = [
         key_columns[key] for key in config.identifiers if (key.column, "date") not in coded
     ]
 
-    prepared = {}
-    for i, stored in enumerate(lists):
+    file_rows = [stored.file_rows(db) for stored in lists]
+
+    def prepared_list(i: int) -> PreparedList:
+        stored = lists[i]
         set_aside, keep = dict(stored.set_aside), np.ones(stored.rows_used, dtype=bool)
         if config.collapses_duplicates:
             keep = _without_duplicates(everything, identifiers, i, set_aside)
         codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)
         for f, field in enumerate(fields.values()):
             codes[:, f] = field.codes[i][keep]
-        prepared[stored.source.name] = PreparedList(
+        return PreparedList(
             RowCounts(stored.rows_read, len(codes), set_aside),
-            stored.file_rows(db)[keep],
+            file_rows[i][keep],
             strata.of_record[i][keep],
             codes,
             {key: key_codes[key][c.codes[i][keep]] for key, c in key_columns.items()},
             {name: c.codes[i][keep] for name, c in (covariates | weights).items()},
         )
+
+    done = thread_map(prepared_list, range(len(lists)), config.threads)
+    prepared = {stored.source.name: each for stored, each in zip(lists, done, strict=True)}
     completeness = {
         name: {
             s.source.name: float((codes >= 0).mean())

@@ -1,8 +1,9 @@
 """Stored text to integer codes that the lists share."""
 
 import unicodedata
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import duckdb
@@ -62,19 +63,45 @@ class CodedColumn:
         return [usual[value] for value in self.values]
 
 
+Spelt = tuple[Values, Ints]  # a list's distinct raw values, and the position of each used row's
+
+
+def code_columns(
+    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], wanted: Sequence[tuple[str, Kind]]
+) -> dict[tuple[str, Kind], CodedColumn]:
+    """While Python standardises one column, DuckDB finds the distinct values of the next."""
+    with ThreadPoolExecutor(1) as pool:
+        spelt = deque(
+            pool.submit(lambda n: [_distinct(db, stored, n) for stored in lists], name)
+            for name, _ in wanted
+        )
+        try:
+            return {column: _coded(spelt.popleft().result(), *column) for column in wanted}
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def code_column(
     db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str, kind: Kind
 ) -> CodedColumn:
+    return code_columns(db, lists, [(name, kind)])[name, kind]
+
+
+def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
-    by_list, raw_codes = zip(*(_distinct(db, stored, name) for stored in lists), strict=True)
+    by_list, raw_codes = zip(*spelt, strict=True)
     reconcile(by_list, name, kind)
-    values = sorted({text for each in by_list for text in each.standard if text})
-    number: dict[str | None, int] = dict(zip(values, range(len(values)), strict=True))
-    codes = [
-        np.array([number.get(text, -1) for text in each.standard], dtype=np.int32)[rows]
-        for each, rows in zip(by_list, raw_codes, strict=True)
+    number: dict[str | None, int] = {"": 0, None: 1}
+    unsorted = [
+        np.array([number.setdefault(text, len(number)) for text in each.standard])
+        for each in by_list
     ]
-    return CodedColumn(np.array(values, dtype=object), codes, by_list)
+    values = np.array(list(number)[2:], dtype=object)
+    order = sorted(range(len(values)), key=values.tolist().__getitem__)
+    code = np.full(len(number), -1, dtype=np.int32)
+    code[2:][order] = np.arange(len(values))
+    codes = [code[each][rows] for each, rows in zip(unsorted, raw_codes, strict=True)]
+    return CodedColumn(values[order], codes, by_list)
 
 
 def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> bool:
@@ -91,8 +118,7 @@ def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList],
     return False
 
 
-def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> tuple[Values, Ints]:
-    """The column's distinct raw values, and the position among them of each used row."""
+def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:
     value, used = f"coalesce({stored.column(name)}, '')", f"{stored.table} WHERE set_aside IS NULL"
     db.execute(
         f"CREATE OR REPLACE TEMP TABLE spellings AS SELECT {value} AS raw, count(*) AS n FROM"

@@ -1,8 +1,11 @@
 """Exact duplicates: records of one list that are equal in every column that was read."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from estimation.arrays import Flags, Floats, Ints
+import numpy as np
+import pandas as pd
+
+from estimation.arrays import Flags, Floats, Ints, kernel
 
 # Copies are collapsed only where at most this share of them would be different people.
 _DOUBT = 0.1
@@ -16,57 +19,74 @@ def exact_duplicates(codes: Ints) -> Flags:
     for twins: see `_chance_coincidences`.
     """
     keys = _hashed(codes)
-    _, first, group = np.unique(keys.sum(axis=1), return_index=True, return_inverse=True)
-    copy = (first[group] != np.arange(len(codes))) & (codes == codes[first[group]]).all(axis=1)
+    whole = keys.sum(axis=0)
+    ordered = np.sort(whole)
+    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    copy = np.zeros(len(codes), dtype=bool)
+    rows = np.flatnonzero(pd.Index(whole).isin(repeated))
+    first = rows[np.unique(whole[rows], return_index=True)[1]][
+        np.searchsorted(repeated, whole[rows])
+    ]
+    copy[rows] = (first != rows) & (codes[rows] == codes[first]).all(axis=1)
     if not copy.any():
         return copy
-    distinct = ~copy
+    known = np.ascontiguousarray(codes.T >= 0)
     gaps, copies = np.unique(codes[copy] < 0, axis=0, return_counts=True)
-    chance = np.ones(len(codes))
+    chance = np.ones(len(rows))
     for gap in gaps[np.argsort(-copies, kind="stable")[:_MOST_GAP_PATTERNS]]:
-        pool = distinct & (codes[:, ~gap] >= 0).all(axis=1)
-        own = ((codes[pool] < 0) == gap).all(axis=1)
         if not gap.all():
-            found = _chance_coincidences(codes[pool][:, ~gap], keys[pool][:, ~gap])
-            chance[np.flatnonzero(pool)[own]] = found[own]
-    copies_per_record = np.mean(np.bincount(group) > 1)
-    return copy & (chance[first[group]] <= _DOUBT * copies_per_record)
+            pool, columns = np.flatnonzero(~copy & known[~gap].all(axis=0)), np.flatnonzero(~gap)
+            own = ((codes[first] < 0) == gap).all(axis=1)
+            chance[own] = _chance_coincidences(
+                [codes[:, c][pool] for c in columns], [keys[c][pool] for c in columns]
+            )[np.searchsorted(pool, first[own])]
+    copies_per_record = len(repeated) / (len(codes) - len(rows) + len(repeated))
+    copy[rows] &= chance <= _DOUBT * copies_per_record
+    return copy
 
 
+@kernel
 def _hashed(codes: Ints) -> Ints:
-    """A 64-bit number for each value, such that a row's sum identifies the row (splitmix64)."""
-    x = codes.astype(np.int64).view(np.uint64) + (
-        np.arange(codes.shape[1], dtype=np.uint64) << np.uint64(32)
-    )
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
-    return x ^ x >> np.uint64(31)
+    """By column, a 64-bit number for each value; a record's sum identifies it (splitmix64)."""
+    keys = np.empty(codes.T.shape, dtype=np.uint64)
+    for row in range(len(codes)):
+        for column in range(codes.shape[1]):
+            x = np.uint64(codes[row, column] + (column << 32))
+            x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+            x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+            keys[column, row] = x ^ x >> np.uint64(31)
+    return keys
 
 
-def _chance_coincidences(codes: Ints, keys: Ints) -> Floats:
+def _chance_coincidences(codes: Sequence[Ints], keys: Sequence[Ints]) -> Floats:
     """For each of these different people, how many others are expected to have all its values.
 
     The pairs that differ in one column only, times the odds of agreeing on that column by chance,
     predict the pairs that differ in none. The largest such prediction, or the pairs that really
     do coincide, is shared among the records, mostly by how common their values are.
     """
-    shares = np.column_stack([np.bincount(column)[column] / len(codes) for column in codes.T])
-    commonness = shares.prod(axis=1)
-    whole = keys.sum(axis=1)
+    people = len(codes[0])
+    commonness, agreements, whole = np.ones(people), [], np.zeros(people, dtype=np.uint64)
+    for column, key in zip(codes, keys, strict=True):
+        shares = np.bincount(column) / people
+        commonness *= shares[column]
+        agreements.append((shares * shares).sum())
+        whole += key.astype(np.uint64, copy=False)
     coinciding = _equal_pairs(whole)
-    expected = max(coinciding, (len(codes) - 1) * commonness.sum())
-    for column, agreement in enumerate(shares.mean(axis=0)):
+    expected = max(coinciding, (people - 1) * commonness.sum())
+    for key, agreement in zip(keys, agreements, strict=True):
         if agreement < 0.9:
-            one_apart = _equal_pairs(whole - keys[:, column]) - coinciding
+            one_apart = _equal_pairs(whole - key) - coinciding
             expected = max(expected, one_apart * agreement / (1 - agreement))
     # Relatives coincide however rare their values are, so a part is shared evenly.
-    return expected * (0.75 * commonness / max(commonness.sum(), 1e-300) + 0.25 / len(codes))
+    return expected * (0.75 * commonness / max(commonness.sum(), 1e-300) + 0.25 / people)
 
 
 def _equal_pairs(keys: Ints) -> float:
     """The number of ordered pairs of records with the same key."""
-    counts = np.unique(keys, return_counts=True)[1].astype(float)
-    return float((counts * (counts - 1)).sum())
+    ordered = np.sort(keys)
+    repeats = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)[1]
+    return float((repeats * (repeats + 1.0)).sum())
 
 
 def identifier_duplicates(identifier: Ints, others: Ints, most_sharing: int) -> Flags:

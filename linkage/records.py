@@ -27,8 +27,13 @@ class Records:
                 keys.append(np.zeros(len(block), dtype=np.int64))
                 room = 2**62
             keys[-1], room = keys[-1] * values + column + 1, room // values
-        order = np.lexsort(keys[::-1])
-        return cls(codes[order], np.searchsorted(block[order], np.arange(blocks + 1)))
+        order = np.argsort(keys[0])
+        same = np.diff(keys[0][order]) == 0
+        tied = np.flatnonzero(
+            np.append(same, False)[: len(order)] | np.append(False, same)[: len(order)]
+        )
+        order[tied] = order[tied][np.lexsort([key[order[tied]] for key in reversed(keys)])]
+        return cls(codes.take(order, axis=0), np.searchsorted(block[order], np.arange(blocks + 1)))
 
     @property
     def sizes(self) -> Ints:
@@ -41,7 +46,9 @@ class Records:
 
     def where(self, keep: Flags) -> "Records":
         """The marked records, in the same blocks."""
-        return Records(self.codes[keep], np.concatenate([[0], np.cumsum(keep)])[self.bounds])
+        return Records(
+            self.codes.compress(keep, axis=0), np.concatenate([[0], np.cumsum(keep)])[self.bounds]
+        )
 
     def rows(self, start: int, stop: int) -> "Records":
         """A stretch of the records, in the same blocks."""

@@ -21,6 +21,7 @@ def connect(
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "threads": threads,
+            "max_vacuum_tasks": 0,  # or the last checkpoint writes every list a second time
         },
     )
     db.execute("SET enable_progress_bar = false")

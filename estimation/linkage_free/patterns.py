@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Floats, Ints
 
@@ -111,6 +112,9 @@ class PatternCounts:
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows in ascending order, and the position among them of each given row."""
+    if rows.shape[1] == 1:
+        position, distinct = pd.factorize(rows[:, 0], sort=True)
+        return distinct[:, None], position
     order = np.lexsort(rows.T[::-1])
     ordered = rows[order]
     first = np.ones(len(rows), dtype=bool)

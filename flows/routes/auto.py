@@ -13,6 +13,7 @@ from estimation.linkage_free.auto.match_model import MatchModel
 from estimation.linkage_free.auto.selection import choose_model
 from estimation.linkage_free.auto.within import clustering
 from estimation.linkage_free.common_checks import field_findings
+from estimation.parallel import thread_map
 from estimation.result import Estimate, Estimates, Finding, Status
 from flows.config.schema import Config
 from flows.orchestration.engine import Engine
@@ -31,7 +32,7 @@ _NO_PAIRS = Finding(
 def auto_route(
     prepared: Prepared, names: Sequence[str], replicates: int, config: Config, engine: Engine
 ) -> Estimates:
-    lists = [prepared.records(name) for name in names]
+    lists = thread_map(prepared.records, names, config.threads)
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
         return _not_estimable(prepared, names, [_NO_PAIRS])
@@ -46,7 +47,7 @@ def auto_route(
         return _not_estimable(prepared, names, findings)
 
     model = MatchModel(evidence.table.layout)
-    prior = model.vague_prior(np.vstack([comparer.scheme.own_patterns(r.codes) for r in lists]))
+    prior = model.vague_prior(*comparer.scheme.own_patterns([each.codes for each in lists]))
     fitter = Fitter(evidence, model, prior, within.found, config.threads)
     matches = engine.stage("Fit the models", lambda: choose_model(fitter))
     if no_overlap := checks.overlap_findings(matches):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Ints
 from estimation.linkage_free.auto.evidence import Evidence, PooledCounts, hopeless_patterns
@@ -16,7 +17,8 @@ from linkage.counting.kernel import Wanted
 from linkage.records import Records
 
 # Which patterns are worth listing is decided on a sample of about this many left records.
-_PILOT_RECORDS = 3000
+# Where that would be more than this many pairs, fewer records will do.
+_PILOT_RECORDS, _FEWEST_PILOT_RECORDS, _PILOT_PAIRS = 3000, 1000, 100_000_000
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ class Comparer:
 
     def evidence(self, title: str, pairing: Pairing) -> Evidence:
         """Count all the pairs, and list those whose pattern a pilot did not rule out."""
-        step = max(len(pairing.left.codes) // _PILOT_RECORDS, 1)
+        records = len(pairing.left.codes)
+        step = min(pairing.pairs // _PILOT_PAIRS, records // _FEWEST_PILOT_RECORDS)
+        step = max(step, records // _PILOT_RECORDS, 1)
         work = partial(_tally, self.scheme, NO_PAIRS, self.config.threads, pairing.thinned(step))
         pilot = self.engine.stage(f"{title}: pilot", work)
         hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
@@ -111,8 +115,9 @@ class Comparer:
 def rows_of_pairs(tally: Tally, band: Ints) -> Ints:
     """The row of `tally.counts` for each listed pair, whose bands are given."""
     codes, rank = np.unique(tally.counts[:, 1], return_inverse=True)
-    keys = band * len(codes) + np.searchsorted(codes, tally.pairs[:, 2])
-    return np.searchsorted(tally.counts[:, 0] * len(codes) + rank, keys).astype(np.int32)
+    rows = np.empty((tally.counts[:, 0].max(initial=0) + 1, len(codes)), dtype=np.int32)
+    rows[tally.counts[:, 0], rank] = np.arange(len(rank))
+    return rows[band, pd.Index(codes).get_indexer(pd.Index(tally.pairs[:, 2]))]
 
 
 def _tally(scheme: Scheme, wanted: Wanted, threads: int, pairing: Pairing) -> Tally:

@@ -5,6 +5,7 @@ share bound both their edit distance and their Jaro–Winkler similarity, so all
 ruled out by one population count. The tests hold the levels against rapidfuzz's.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -101,13 +102,14 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
     if prefix == m == n:
         return 0
     fits = max(m, n) <= _LONGEST
-    edits = _edits(places, m, text, b, n) if fits and max(m, n) - shared <= 2 else _FAR
     # An edit or two turns any very short name into any other.
-    if edits == 1 and shorter > 2:
+    most_edits = (shorter > 2) + (shorter > 4)
+    edits = _edits(places, m, text, b, n) if fits & (max(m, n) - shared <= most_edits) else _FAR
+    if edits == 1 <= most_edits:
         return 1
     if prefix == shorter:
         return 2
-    if edits == 2 and shorter > 4:
+    if edits == 2 == most_edits:
         return 3
     boost = 0.1 * min(prefix, 4)
     least = (_LOOSELY_SIMILAR - boost) / (1 - boost)
@@ -128,44 +130,78 @@ def _unpacked(found: list[int]) -> Found:
     return left, right, level
 
 
+def _letters_needed(m: int, n: int, prefix: int) -> int:
+    """The fewest letters that near names of these lengths share, if their first `prefix` agree."""
+    least = (_LOOSELY_SIMILAR - 0.1 * prefix) / (1 - 0.1 * prefix)
+    short_form = min(m, n) if prefix >= min(m, n, 4) else m + n
+    by_edits = max(m, n) - (min(m, n) > 2) - (min(m, n) > 4)
+    return min(math.ceil((3 * least - 1) * m * n / (m + n)), by_edits, short_form)
+
+
+# By the length of a name, and by whether another starts with none, one or more of its letters:
+# four bits of `_letters_needed` for each length of the other. Lengths above 15 count as 15.
+_NEEDED = np.array(
+    [
+        [
+            sum(min(max(_letters_needed(m, n, prefix), 1), 15) << 4 * n for n in range(1, 16))
+            for prefix in (0, 1, 4)
+        ]
+        for m in range(16)
+    ],
+    dtype=np.uint64,
+).view(np.int64)
+
+
+@inlined
+def _opening(text: Ints, a: int, m: int) -> int:
+    """The first two letters as one number."""
+    return int(text[a] | (text[a + 1] << 32 if m > 1 else 0))
+
+
 @kernel
 def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
+    """The right names are screened 64 at a time, in a loop that compiles to vector instructions."""
     text, starts, signatures, alphabet = names
-    widest = np.diff(parts[:, 1].copy()).max()
-    signature, length = np.empty(widest, np.int64), np.empty(widest, np.int64)
-    first, begins = np.empty(widest, np.int64), np.empty(widest, np.int64)
-    shared, kept = np.empty(widest, np.int64), np.empty(widest + 1, np.int64)
+    shape = np.diff(parts[:, 1].copy()).max() // 64 + 1, 64
+    signature, opening = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    shift = np.zeros(shape, np.int64)
     places, found = np.zeros(alphabet, dtype=np.int64), [0][:0]
     for part in range(len(parts) - 1):
         if parts[part, 0] == parts[part + 1, 0]:
             continue
         offset, size = parts[part, 1], parts[part + 1, 1] - parts[part, 1]
         for j in range(size):
-            b = right[offset + j]
-            signature[j], begins[j], length[j] = signatures[b], starts[b], starts[b + 1] - starts[b]
-        for j in range(size):
-            first[j] = text[begins[j]]
+            b, at = right[offset + j], (j >> 6, j & 63)
+            n = starts[b + 1] - starts[b]
+            signature[at], shift[at] = signatures[b], 4 * min(n, 15)
+            opening[at] = _opening(text, starts[b], n)
         for i in range(parts[part, 0], parts[part + 1, 0]):
             a, own = starts[left[i]], signatures[left[i]]
-            m, initial = starts[left[i] + 1] - a, text[a]
-            for j in range(size):
-                n = length[j]
-                most = min(m - _bits(own & ~signature[j]), n - _bits(signature[j] & ~own))
-                # Jaro's similarity must reach 0.7 with a common initial, and else 0.8.
-                similar = 10 * most * (m + n) >= (11 if first[j] == initial else 14) * m * n
-                short_form = (first[j] == initial) & (most == min(m, n))
-                shared[j] = most if similar | short_form | (max(m, n) - most <= 2) else 0
-            count = 0
-            for j in range(size):
-                kept[count] = j
-                count += shared[j] > 0
+            m = starts[left[i] + 1] - a
+            start, unsigned = _opening(text, a, m), m - _bits(own)
+            none, one, more = _NEEDED[min(m, 15), 0], _NEEDED[min(m, 15), 1], _NEEDED[min(m, 15), 2]
             for place in range(min(m, _LONGEST)):
                 places[text[a + place]] |= 1 << place
-            for k in range(count):
-                j = kept[k]
-                level = _name_level(places, text, a, m, begins[j], length[j], shared[j])
-                if level != _FAR:
-                    found.append(i << 32 | offset + j << 3 | level)
+            for word in range((size + 63) // 64):
+                passed = 0
+                for k in range(64):
+                    differing = opening[word, k] ^ start
+                    needed = more if differing == 0 else one if differing << 32 == 0 else none
+                    enough = (
+                        _bits(own & signature[word, k]) + unsigned >= needed >> shift[word, k] & 15
+                    )
+                    passed |= enough << k
+                if size - 64 * word < 64:
+                    passed &= (1 << size - 64 * word) - 1
+                while passed:
+                    j = 64 * word + _bits((passed & -passed) - 1)
+                    passed &= passed - 1
+                    b, other = starts[right[offset + j]], signature[word, j & 63]
+                    n = starts[right[offset + j] + 1] - b
+                    shared = min(m - _bits(own & ~other), n - _bits(other & ~own))
+                    level = _name_level(places, text, a, m, b, n, shared)
+                    if level != _FAR:
+                        found.append(i << 32 | offset + j << 3 | level)
             for place in range(m):
                 places[text[a + place]] = 0
     return _unpacked(found)

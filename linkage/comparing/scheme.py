@@ -1,6 +1,7 @@
 """The fields of a run, and how a pair's levels are packed into one integer."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -91,14 +92,17 @@ class Scheme:
             for g in field.crosses
         }
 
-    def own_patterns(self, codes: Ints) -> Ints:
-        """The pattern of each record compared with itself."""
-        patterns = np.zeros(codes.shape, dtype=np.int8)
+    def own_patterns(self, lists: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """The patterns that records have when compared with themselves, and the count of each."""
+        own = np.zeros(sum(map(len, lists)), dtype=np.int64)
         for f, field in enumerate(self.fields):
-            if field.equal_level is not None:
-                patterns[:, f] = field.equal_level[codes[:, f]]
-        patterns[codes < 0] = MISSING
-        return patterns
+            level = (
+                np.zeros(len(field.values), int) if field.equal_level is None else field.equal_level
+            )
+            digit = np.append(level, self.radices[f] - 1) * self.strides[f]
+            own += np.concatenate([digit[codes[:, f]] for codes in lists])
+        found, counts = np.unique(own, return_counts=True)
+        return self.decode(found), counts
 
     def encode(self, patterns: Ints) -> Ints:
         return (np.where(patterns == MISSING, self.radices - 1, patterns) * self.strides).sum(

@@ -45,8 +45,10 @@ class Tally(NamedTuple):
         np.add.at(counts, position, rows[:, 2])
         table, rank = np.divmod(keys, max(len(codes), 1))
         pairs = np.concatenate([none, *(part.pairs for part in parts)])
-        order = np.argsort(pairs[:, 0] << 32 | pairs[:, 1], kind="stable")
-        return cls(np.column_stack([table, codes[rank], counts]), pairs[order])
+        ends = [(part.pairs[0, 0], part.pairs[-1, 0]) for part in parts if len(part.pairs)]
+        if any(earlier[1] >= later[0] for earlier, later in pairwise(ends)):
+            pairs = _in_order(pairs)
+        return cls(np.column_stack([table, codes[rank], counts]), pairs)
 
     def shifted(self, left: int, right: int) -> "Tally":
         """The same tally, with the records numbered from `left` and `right` on."""
@@ -168,5 +170,9 @@ def _run(planned: Plan, wanted: Wanted, tasks: Ints) -> Tally:
         )
         if done:
             pairs[:, 0] = planned.order[pairs[:, 0]]
-            return Tally(counts, pairs[np.argsort(pairs[:, 0] << 32 | pairs[:, 1])])
+            return Tally(counts, _in_order(pairs))
         capacity *= 8
+
+
+def _in_order(pairs: Ints) -> Ints:
+    return pairs.take(np.argsort(pairs[:, 0] << 32 | pairs[:, 1]), axis=0)

@@ -40,6 +40,7 @@ _UNAMBIGUOUS = (
     "%d-%b-%y",
     "%d%b%y",
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _SERIAL = re.compile(r"(\d{1,5})(?:[.,]\d+)?", re.ASCII)
 _SERIAL_ORIGIN = date(1899, 12, 30)
 _NO_CENTURY = "??"
@@ -58,9 +59,11 @@ def standard_dates(
     weight = Counter[str]()
     for text, count in zip(texts, rows, strict=True):
         weight[text] += count * bool(text)
-    formats = [date_format] if date_format else _ambiguous_formats(weight)
+    iso = {} if date_format else {t: t.replace("-", "") for t in weight if _ISO.fullmatch(t)}
+    others = {text: count for text, count in weight.items() if text not in iso}
+    formats = [date_format] if date_format else _ambiguous_formats(others, weight.total())
     patterns = [date_pattern(form) for form in (*formats, *_UNAMBIGUOUS)]
-    dates = {text: _parse(text, patterns) for text in weight}
+    dates = iso | {text: _parse(text, patterns) for text in others}
     serials = {
         t: int(m[1]) for t, found in dates.items() if not found and (m := _SERIAL.fullmatch(t))
     }
@@ -142,7 +145,7 @@ def _possible(digits: str) -> bool:
     return year and "01" <= digits[4:6] <= "12" and "01" <= digits[6:] <= "31"
 
 
-def _ambiguous_formats(rows: Counter[str]) -> list[str]:
+def _ambiguous_formats(rows: Mapping[str, int], all_rows: int) -> list[str]:
     """Decide the order of day and month for the whole column, where it is not plain."""
     chosen = []
     for orders in (
@@ -157,11 +160,7 @@ def _ambiguous_formats(rows: Counter[str]) -> list[str]:
         ]
         best, second = sorted(possible, reverse=True)[:2]
         # A few typing errors may point the wrong way, or be all that is in this form.
-        if (
-            best - second <= 0.1 * written.total()
-            and written.total() > 0.01 * rows.total()
-            and best
-        ):
+        if best - second <= 0.1 * written.total() and written.total() > 0.01 * all_rows and best:
             raise InputError(
                 "The order of day, month and year cannot be told from the dates. Set date_format "
                 f"for this list, such as {' or '.join(map(repr, orders))}."

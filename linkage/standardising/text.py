@@ -29,7 +29,8 @@ _WITH_ZERO_FRACTION = re.compile(r"(\d+)[.,]0{1,2}")
 
 def standard_text(value: str) -> str:
     if value.isascii():
-        return " ".join(value.lower().replace("`", "'").split())
+        lower = value.lower()
+        return lower if lower.isalnum() else " ".join(lower.replace("`", "'").split())
     decomposed = unicodedata.normalize("NFKD", value.translate(_PUNCTUATION))
     folded = unicodedata.normalize("NFKD", decomposed.casefold()).translate(_FOLDS)
     return " ".join(unicodedata.normalize("NFC", folded).split())
@@ -37,6 +38,8 @@ def standard_text(value: str) -> str:
 
 def standard_name(value: str) -> str:
     """As `standard_text`, and O'Neil equals ONeil, and Anne-Marie equals Anne Marie."""
+    if value.isalpha() and value.isascii():
+        return value.lower()
     return " ".join(_NAME_MARKS.sub(" ", standard_text(value).replace("'", "")).split())
 
 

@@ -97,6 +97,10 @@ def test_the_compiled_name_levels_equal_those_from_rapidfuzz():
     names = set(simulate_lists(400, {"a": 1, "b": 1}, errors=0.5, gaps=0)["a"].forename.str.lower())
     for letters in ("ab", "abcde", "aéя明\x80"):
         names |= {"".join(rng.choice(list(letters), rng.integers(1, 12))) for _ in range(120)}
+    long = "".join(rng.choice(list("abcdefghijklmnopqrstuvwxyz"), 60))
+    names |= {
+        long[cut:end] + tail for cut in (0, 1, 3) for end in range(9, 58, 6) for tail in ("", "xx")
+    }
     values = np.array(sorted(names), dtype=object)
     codes = np.arange(len(values))
     found = Field("f", comparator("name"), values).near_pairs(codes, codes, 2)

@@ -9,6 +9,7 @@ before it competes for its two records, and M is S over the share of m that cand
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Fit:
     def total(self) -> float:
         return float(self.matches.sum())
 
-    @property
+    @cached_property
     def extrapolated(self) -> float:
         """The matches that are inferred from the model, and not plain in some pair."""
         return self.total - float(self.chance[self.chance > _PLAIN].sum())

@@ -81,8 +81,8 @@ class MatchModel:
         cells = self.errors.cells(self._state[slots])
         return Patterns(self._merged[slots], cells, self.commonness.cells(self._equal_level[slots]))
 
-    def vague_prior(self, records: Ints) -> MatchPrior:
-        """`records` holds the pattern of each record compared with itself."""
+    def vague_prior(self, patterns: Ints, records: Ints) -> MatchPrior:
+        """So many `records` have each of the `patterns` when they are compared with themselves."""
         generic = np.bincount(self._merged[:-1], error_prone(self.layout), self.layout.size)
         by_state = np.bincount(self._group, generic)
         fields = np.split(by_state, self._group[self.layout.starts[1:-1]])
@@ -90,13 +90,11 @@ class MatchModel:
         main = np.concatenate([np.log(share[1:] / share[0]) - 1 for share in fields])
         terms[: len(main)] = main
 
-        cells, counts = np.unique(
-            self.indexed(self.layout.slots(records)).commonness_cells, return_counts=True
-        )
+        cells = self.indexed(self.layout.slots(patterns)).commonness_cells
         joint: Floats = np.full(self.commonness.size, 1 / self.commonness.size)
         for _ in range(20):
             joint = self.commonness.completed(
-                joint, self.commonness.with_gaps(joint), cells, counts.astype(float)
+                joint, self.commonness.with_gaps(joint), cells, records.astype(float)
             )
             joint = (joint + 1 / len(joint)) / (joint.sum() + 1)
         centre = MatchParameters(terms, self.within_grades(generic + 1e-12), joint)
