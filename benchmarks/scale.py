@@ -3,7 +3,10 @@
 import json
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,45 +26,69 @@ def written(folder: Path, records: int, strata: int) -> Path:
     return folder / "run.toml"
 
 
-def ours(title: str, config: Path, *settings: str) -> tuple[Measured, float]:
-    """The whole command, and the seconds of its estimation stages."""
-    out, flags = (
-        config.parent / "runs",
-        [f"--set={s}" for s in ("execution.reuse=false", *settings)],
-    )
+class Run(NamedTuple):
+    seconds: float
+    gigabytes: float
+    error: float
+    estimation: float = np.nan  # the seconds of those stages
+
+
+def scored(run: Measured, estimate: float, config: Path) -> Run:
+    return Run(run.seconds, run.gigabytes, estimate / (load_config(config).true_size or np.nan) - 1)
+
+
+def ours(config: Path, *settings: str) -> Run:
+    """The whole command, with no report unless the `settings` ask for one."""
+    out = config.parent / "runs"
+    flags = [f"--set={s}" for s in ("execution.reuse=false", "report=false", *settings)]
     run = measure("-m", "flows", "run", config, "--direct", "--json", "--out", out, *flags)
     document = json.loads(run.output)
     stages = json.loads((out / document["run_id"] / "manifest.json").read_text())["seconds"]
-    report(title, run, document["estimates"]["linkage_free"]["total"]["estimate"], config)
-    return run, sum(seconds for name, seconds in stages.items() if name not in NOT_ESTIMATION)
+    estimation = sum(seconds for name, seconds in stages.items() if name not in NOT_ESTIMATION)
+    total = document["estimates"]["linkage_free"]["total"]
+    return scored(run, total["estimate"], config)._replace(estimation=estimation)
 
 
-def report(title: str, run: Measured, estimate: float, config: Path) -> None:
-    error = estimate / (load_config(config).true_size or np.nan) - 1
-    print(f"{title}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB, error {error:+.3%}", flush=True)
+def splink(config: Path) -> Run:
+    run = measure("-m", "benchmarks.splink_peer", config.parent)
+    return scored(run, float(run.output.split()[-1]), config)
+
+
+def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
+    """They take turns, and each keeps its best time, so that a busy spell favours none."""
+    runs = [[contender() for contender in contenders.values()] for _ in range(rounds)]
+    best = [min(own) for own in zip(*runs, strict=True)]
+    for title, run in zip(contenders, best, strict=True):
+        print(
+            f"{title}: {run.seconds:.1f} s ({run.estimation:.1f} s estimating),"
+            f" {run.gigabytes:.2f} GB, error {run.error:+.3%}",
+            flush=True,
+        )
+    return best
 
 
 def peer(folder: Path) -> None:
-    ours("Warming the kernel cache", written(folder, 5000, 10))
     config = written(folder, 10**6, 2000)
-    point, two_cores = ours("A million records in 2,000 strata", config, "execution.threads=2")
-    splink = measure("-m", "benchmarks.splink_peer", config.parent)
-    report("Splink", splink, float(splink.output.split()[-1]), config)
-    replicated = ours("With 200 replicates", config, "linkage_free.bootstrap=200")[0]
-    one_core = ours("On one core", config, "execution.threads=1")[1]
-    print(f"{splink.seconds / point.seconds:.2f} times as fast as Splink")
-    print(f"Replicates take {replicated.seconds / point.seconds:.2f} times the point estimate")
-    print(
-        f"Estimation: {two_cores:.1f} s on two cores, {one_core / two_cores:.2f} times as fast as"
-        " on one"
+    point, other, _, replicated, one_core = fastest(
+        3,
+        {
+            "A million records in 2,000 strata": partial(ours, config, "execution.threads=2"),
+            "Splink": partial(splink, config),
+            "With the report": partial(ours, config, "report=true"),
+            "With 200 replicates": partial(ours, config, "linkage_free.bootstrap=200"),
+            "On one core": partial(ours, config, "execution.threads=1"),
+        },
     )
+    print(f"{other.seconds / point.seconds:.2f} times as fast as Splink")
+    print(f"Replicates take {replicated.seconds / point.seconds:.2f} times the point estimate")
+    print(f"Two cores estimate {one_core.estimation / point.estimation:.2f} times as fast as one")
 
 
 def growth(folder: Path) -> None:
-    configs = {
-        records: written(folder, records, records // 500) for records in (500_000, 5_000_000)
-    }
-    small, large = (ours(f"{records:,} records", config)[0] for records, config in configs.items())
+    sizes = 500_000, 5_000_000
+    small, large = fastest(
+        2, {f"{n:,} records": partial(ours, written(folder, n, n // 500)) for n in sizes}
+    )
     print(f"Ten times the records take {large.seconds / small.seconds:.1f} times as long")
 
 
@@ -86,7 +113,7 @@ def dense(folder: Path) -> None:
 
 
 def one_stratum(folder: Path) -> None:
-    ours("A million by a million", written(folder, 10**6, 1))
+    fastest(1, {"A million by a million": partial(ours, written(folder, 10**6, 1))})
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Work spread over threads. Results keep the order of the items, so threads change no figure."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from threading import Thread
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -22,8 +23,31 @@ def thread_map(
     """`[function(item) for item in items]`, on up to `threads` threads."""
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(min(threads, len(items)))
+    results: dict[int, _Result] = {}
+    errors: dict[int, BaseException] = {}
+    waiting = deque(range(len(items)))
+
+    def work() -> None:
+        while not errors:
+            try:
+                position = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[position] = function(items[position])
+            except BaseException as error:
+                errors[position] = error
+
+    # This thread takes a share, as it would otherwise wait for the others to wake.
+    helpers = [Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+    for helper in helpers:
+        helper.start()
     try:
-        return list(pool.map(function, items))
+        work()
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for helper in helpers:
+            helper.join()
+    if errors:
+        raise errors[min(errors)]
+    return [results[position] for position in range(len(items))]

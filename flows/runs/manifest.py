@@ -1,6 +1,7 @@
 """What is needed to explain a run later: its inputs, versions, row counts and timings."""
 
 import platform
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -51,7 +52,7 @@ def manifest(
             for s in inputs.lists
         },
         "decisions": decisions_hash(config),
-        "rows": result.to_dict()["lists"],
+        "rows": {name: asdict(rows) for name, rows in result.lists.items()},
         "versions": versions(),
         "reused": [*(f"Read {name}" for name in inputs.reused), *engine.reused],
         "seconds": engine.seconds,

@@ -84,13 +84,15 @@ class Scheme:
     @cached_property
     def crossings(self) -> dict[tuple[int, int], Ints]:
         """For fields that may be swapped, the second's code for each value of the first, or -1."""
-        return {
-            (f, g): pd.Index(self.fields[g].values)
-            .get_indexer(pd.Index(field.values))
-            .astype(np.int32)
-            for f, field in enumerate(self.fields)
-            for g in field.crosses
-        }
+        crossings: dict[tuple[int, int], Ints] = {}
+        for f, field in enumerate(self.fields):
+            for g in field.crosses:
+                codes = crossings[f, g] = np.full(len(field.values), -1, dtype=np.int32)
+                if (back := crossings.get((g, f))) is None:
+                    codes[:] = pd.Index(self.fields[g].values).get_indexer(pd.Index(field.values))
+                else:
+                    codes[back[back >= 0]] = np.flatnonzero(back >= 0)
+        return crossings
 
     def own_patterns(self, lists: Sequence[Ints]) -> tuple[Ints, Ints]:
         """The patterns that records have when compared with themselves, and the count of each."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.arrays import Flags, Floats, Ints
+from estimation.parallel import thread_map
 from linkage.comparing.comparator import NearPairs, at_level, equal_pairs
 from linkage.comparing.scheme import Scheme
 from linkage.counting.kernel import CROSSED, Digits, NearTable, Sides
@@ -39,13 +40,21 @@ def plan(
     visits every pair; it is the reference that the others are held against.
     """
     a, b = numbered(left, apart), numbered(right, apart)
-    found = [_near_values(scheme, f, a, b, threads) for f in range(len(scheme.fields))]
-    owners, values, levels = map(np.concatenate, zip(*found, strict=True))
-    starts = np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=len(a.codes)))])
 
-    near_pairs = np.array([a.use[each.left] @ b.use[each.right] for each in found])
+    def near_field(f: int) -> tuple[Ints, Ints, Ints, int]:
+        found = _near_values(scheme, f, a, b, threads)
+        entries = np.bincount(found.left, minlength=a.starts[f, -1] - a.starts[f, 0])
+        visits = a.use[a.starts[f, 0] :][found.left] @ b.use[found.right]
+        return entries, found.right, found.level, int(visits)
+
+    entries, values, levels, near_pairs = zip(
+        *thread_map(near_field, range(len(scheme.fields)), threads), strict=True
+    )
+    starts = np.concatenate([[0], np.cumsum(np.concatenate(entries))])
+    near = NearTable(starts, np.concatenate(values), np.concatenate(levels))
+
     pairs = left.sizes @ right.sizes if apart else len(left.codes) * len(right.codes)
-    run, in_base = _runs(left.block, a.local, near_pairs / max(pairs, 1))
+    run, in_base = _runs(left.block, a.local, np.array(near_pairs) / max(pairs, 1))
     if dense:
         run, in_base = np.arange(len(run)), np.ones_like(in_base)
     order = np.argsort(run, kind="stable")
@@ -58,11 +67,11 @@ def plan(
         len(b.codes),
     )
     digits = Digits(scheme.strides, scheme.radices - 2, in_base)
-    return Plan(sides, NearTable(starts, values, levels), digits, order)
+    return Plan(sides, near, digits, order)
 
 
 def _near_values(scheme: Scheme, f: int, a: Numbered, b: Numbered, threads: int) -> NearPairs:
-    """Field `f`'s part of the near table, in the numbers that run through all fields."""
+    """Field `f`'s part of the near table, with the right values numbered across all fields."""
     field, (left, left_parts) = scheme.fields[f], a.field(f)
     found = []
     for g in (f, *field.crosses):
@@ -73,9 +82,7 @@ def _near_values(scheme: Scheme, f: int, a: Numbered, b: Numbered, threads: int)
             if g == f
             else at_level(equal_pairs(scheme.crossings[f, g][left], right, parts), CROSSED)
         )
-        found.append(
-            (pairs.left + int(a.starts[f, 0]), pairs.right + int(b.starts[g, 0]), pairs.level)
-        )
+        found.append((pairs.left, pairs.right + int(b.starts[g, 0]), pairs.level))
     if len(found) == 1:
         return NearPairs(*found[0])
     columns = list(map(np.concatenate, zip(*found, strict=True)))

@@ -8,6 +8,8 @@ candidate with pattern γ then has the odds
 before it competes for its two records, and M is S over the share of m that candidates cover.
 """
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -32,11 +34,13 @@ from estimation.linkage_free.auto.matching import (
     without_outbid,
 )
 from estimation.linkage_free.auto.within import Within
+from estimation.parallel import thread_map
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
 _BORROWED_PEOPLE = 50.0
 _WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
 _MOST_STEPS = 900
+_WORTH_THREADS = 100_000
 _LEAST_SEEN = 0.02
 _PLAIN = 0.9
 
@@ -95,7 +99,7 @@ class Fitter:
     ) -> None:
         table, classes = evidence.table, within.different_people
         self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
-        self._threads = threads
+        self._threads = threads if len(evidence.row) > _WORTH_THREADS else 1
         self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
         self._class_scale = classes.share * table.pairs[:, None]
         patterns, self._pattern = table.distinct
@@ -142,6 +146,19 @@ class Fitter:
             step, self._packed(latest[0].parameters), tolerance, _MOST_STEPS
         )
         return replace(latest[0], steps=steps, converged=converged)
+
+    def tilted_matches(self, fit: Fit, trials: Sequence[tuple[float, bool]]) -> list[Floats]:
+        """Each stratum's matches when `fit` is redone with each (`tilt`, `shared_fixed`)."""
+        each = copy(self)
+        each._threads = max(self._threads // len(trials), 1)
+
+        def matches(trial: tuple[float, bool]) -> Floats:
+            tilt, fixed = trial
+            return each.fit(
+                fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=0.01
+            ).matches
+
+        return thread_map(matches, trials, self._threads)
 
     def _warmed_up(self) -> Fit:
         """Let the non-matches settle while the matches are held at their prior."""

@@ -19,7 +19,6 @@ _TOLERANCE = 1e-6
 _CERTAIN = 1e7
 # A pair is outbid if its chance is below the first, and that of a rival above the second.
 _HOPELESS, _SURE = 1e-6, 0.999
-_WORTH_THREADS = 100_000
 
 
 class Candidates(NamedTuple):
@@ -76,7 +75,6 @@ def propagate(
     The odds of a pair are its stratum's `prior_odds` times the likelihood `ratio` of its row.
     Strata share no record, so they can be spread over the threads.
     """
-    threads = threads if len(chance) > _WORTH_THREADS else 1
     work = candidates.starts[candidates.bounds[:, 2]]
     cuts = np.searchsorted(work, np.arange(1, threads) * work[-1] / threads).tolist()
     seen = np.zeros(len(prior_odds))

@@ -62,18 +62,16 @@ def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:
     1989); with them held, it is each stratum's own.
     """
 
-    def response(tilt: float, shared_fixed: bool) -> Floats:
-        up, down = (
-            fitter.fit(fit.dependence, fit, tilt=t, shared_fixed=shared_fixed, precision=0.01)
-            for t in (tilt, -tilt)
-        )
-        return (up.matches - down.matches) / (2 * tilt)
+    def responses(tilt: float, *shared_fixed: bool) -> list[Floats]:
+        trials = [(t, fixed) for fixed in shared_fixed for t in (tilt, -tilt)]
+        found = fitter.tilted_matches(fit, trials)
+        return [(up - down) / (2 * tilt) for up, down in zip(found[::2], found[1::2], strict=True)]
 
     tilt = 0.5 / np.sqrt(fit.rough_variance + 4)
-    own = np.maximum(response(tilt, True), 0.0)
-    whole = response(tilt, False)
+    whole, own = responses(tilt, False, True)
+    own = np.maximum(own, 0.0)
     if tilt * np.sqrt(max(whole.sum(), 0.0)) > 1.5:  # too far for a straight line
-        whole = response(1 / np.sqrt(whole.sum()), False)
+        whole = responses(1 / np.sqrt(whole.sum()), False)[0]
     return own, float(np.sqrt(max(whole.sum() - own.sum(), 0.0)))
 
 
