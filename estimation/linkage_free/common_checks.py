@@ -3,11 +3,12 @@
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.linkage_free.patterns import Layout
+from estimation.linkage_free.patterns import EQUAL, Layout
 from estimation.result import Finding, Status
 
 # Below about seven matches the dual-system estimate is unstable (Seber, 1982).
 _FEW_MATCHES = 7
+_FAR_MORE_OFTEN = 0.3
 
 NO_OVERLAP = Finding(
     Status.NOT_ESTIMABLE,
@@ -45,11 +46,14 @@ def field_findings(layout: Layout, patterns: Ints, known_classes: Ints | int = 0
 
 
 def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> list[Finding]:
-    """Matches must disagree outright less often than other pairs do."""
+    """Matches must disagree outright less often than other pairs do, or be equal far more often.
+
+    The second is for a field such as the address within one street, on which all pairs are near.
+    """
     varying, last = varying_fields(layout, patterns), layout.starts[1:] - 1
-    backward = [
-        f"'{layout.fields[f].name}'" for f in np.flatnonzero(varying & (m[last] >= u[last]))
-    ]
+    more_equal = np.add.reduceat((m - u) * (layout.grades[:-1] == EQUAL), layout.starts[:-1])
+    wrong_way = varying & (m[last] >= u[last]) & (more_equal < _FAR_MORE_OFTEN)
+    backward = [f"'{layout.fields[f].name}'" for f in np.flatnonzero(wrong_way)]
     if not backward:
         return []
     reason = (

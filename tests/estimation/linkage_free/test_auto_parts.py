@@ -6,6 +6,8 @@ import pytest
 from estimation.linkage_free.auto.lattice import Lattice
 from estimation.linkage_free.auto.matching import arranged, propagate, without_outbid
 from estimation.linkage_free.auto.strata import Kind, Overlap, stratum_sizes
+from estimation.linkage_free.common_checks import direction_findings
+from estimation.linkage_free.patterns import FieldLevels, Layout
 
 
 def exact_chances(edges, odds):
@@ -85,3 +87,10 @@ def test_a_mistyped_stratum_is_told_from_an_uncovered_one():
     found = stratum_sizes(overlap(sizes, within, [[0, 16], [16, 0], [0, 0]]))
     assert found.kind[:3].tolist() == [Kind.REAL, Kind.MISTYPED, Kind.UNCOVERED]
     assert found.estimate.sum() == pytest.approx(920 * 820 / 736, abs=0.5)
+
+
+@pytest.mark.parametrize(("m", "alarms"), [([0.8, 0.15, 0.05], 0), ([0.1, 0.85, 0.05], 1)])
+def test_a_field_on_which_all_pairs_are_near_can_still_be_telling(m, alarms):
+    layout = Layout((FieldLevels("address", ("equal", "similar", "other")),))
+    u = np.array([0.05, 0.91, 0.04])
+    assert len(direction_findings(layout, np.arange(3)[:, None], np.array(m), u)) == alarms
