@@ -96,11 +96,12 @@ def find_columns(source: Source, header: Sequence[str], wanted: Sequence[str]) -
     is_header = not wanted or any(
         standard_text(source.own_name(name)) in filter(None, standard) for name in wanted
     )
+    taken = {"", *(standard_text(source.own_name(name)) for name in wanted)}
+    spare = [name for name, form in zip(header, standard, strict=True) if form not in taken]
     for own in map(source.own_name, wanted):
         if own and standard_text(own) not in standard:
-            hint = (
-                suggestion(own, filter(None, header)) if is_header else "Does it have a header row?"
-            )
+            hint = suggestion(own, spare) if spare else "Every column is already in use."
+            hint = hint if is_header else "Does it have a header row?"
             raise InputError(
                 f"In {source.label}, there is no column '{own}'. {hint} If it has another name "
                 "here, map it with the list's columns setting."
