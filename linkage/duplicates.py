@@ -1,7 +1,5 @@
 """Exact duplicates: records of one list that are equal in every column that was read."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -18,10 +16,8 @@ def exact_duplicates(codes: Ints) -> Flags:
     How often people coincide is measured on the list itself, so it allows for households and
     for twins: see `_chance_coincidences`.
     """
-    keys = _hashed(codes)
-    whole = keys.sum(axis=0)
-    ordered = np.sort(whole)
-    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    whole = _hashed(codes, -1)
+    repeated = _repeats(whole)[0]
     copy = np.zeros(len(codes), dtype=bool)
     rows = np.flatnonzero(pd.Index(whole).isin(repeated))
     first = rows[np.unique(whole[rows], return_index=True)[1]][
@@ -35,58 +31,61 @@ def exact_duplicates(codes: Ints) -> Flags:
     chance = np.ones(len(rows))
     for gap in gaps[np.argsort(-copies, kind="stable")[:_MOST_GAP_PATTERNS]]:
         if not gap.all():
-            pool, columns = np.flatnonzero(~copy & known[~gap].all(axis=0)), np.flatnonzero(~gap)
+            pool = np.flatnonzero(~copy & known[~gap].all(axis=0))
             own = ((codes[first] < 0) == gap).all(axis=1)
-            chance[own] = _chance_coincidences(
-                [codes[:, c][pool] for c in columns], [keys[c][pool] for c in columns]
-            )[np.searchsorted(pool, first[own])]
+            found = _chance_coincidences(codes.compress(~gap, axis=1).take(pool, axis=0))
+            chance[own] = found[np.searchsorted(pool, first[own])]
     copies_per_record = len(repeated) / (len(codes) - len(rows) + len(repeated))
     copy[rows] &= chance <= _DOUBT * copies_per_record
     return copy
 
 
 @kernel
-def _hashed(codes: Ints) -> Ints:
-    """By column, a 64-bit number for each value; a record's sum identifies it (splitmix64)."""
-    keys = np.empty(codes.T.shape, dtype=np.uint64)
+def _hashed(codes: Ints, without: int) -> Ints:
+    """A 64-bit number that identifies each row, but for the column `without` (splitmix64)."""
+    keys = np.zeros(len(codes), dtype=np.uint64)
     for row in range(len(codes)):
         for column in range(codes.shape[1]):
-            x = np.uint64(codes[row, column] + (column << 32))
-            x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-            x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-            keys[column, row] = x ^ x >> np.uint64(31)
+            if column != without:
+                x = np.uint64(codes[row, column] + (column << 32))
+                x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+                x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+                keys[row] += x ^ x >> np.uint64(31)
     return keys
 
 
-def _chance_coincidences(codes: Sequence[Ints], keys: Sequence[Ints]) -> Floats:
+def _repeats(keys: Ints) -> tuple[Ints, Ints]:
+    """The keys that occur again, and how often again."""
+    ordered = np.sort(keys)
+    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)
+
+
+def _chance_coincidences(codes: Ints) -> Floats:
     """For each of these different people, how many others are expected to have all its values.
 
     The pairs that differ in one column only, times the odds of agreeing on that column by chance,
     predict the pairs that differ in none. The largest such prediction, or the pairs that really
     do coincide, is shared among the records, mostly by how common their values are.
     """
-    people = len(codes[0])
-    commonness, agreements, whole = np.ones(people), [], np.zeros(people, dtype=np.uint64)
-    for column, key in zip(codes, keys, strict=True):
-        shares = np.bincount(column) / people
-        commonness *= shares[column]
+    commonness, agreements = np.ones(len(codes)), []
+    for values in codes.T:
+        shares = np.bincount(values) / len(codes)
+        commonness *= shares[values]
         agreements.append((shares * shares).sum())
-        whole += key.astype(np.uint64, copy=False)
-    coinciding = _equal_pairs(whole)
-    expected = max(coinciding, (people - 1) * commonness.sum())
-    for key, agreement in zip(keys, agreements, strict=True):
+    coinciding = _equal_pairs(_hashed(codes, -1))
+    expected = max(coinciding, (len(codes) - 1) * commonness.sum())
+    for column, agreement in enumerate(agreements):
         if agreement < 0.9:
-            one_apart = _equal_pairs(whole - key) - coinciding
+            one_apart = _equal_pairs(_hashed(codes, column)) - coinciding
             expected = max(expected, one_apart * agreement / (1 - agreement))
     # Relatives coincide however rare their values are, so a part is shared evenly.
-    return expected * (0.75 * commonness / max(commonness.sum(), 1e-300) + 0.25 / people)
+    return expected * (0.75 * commonness / max(commonness.sum(), 1e-300) + 0.25 / len(codes))
 
 
 def _equal_pairs(keys: Ints) -> float:
     """The number of ordered pairs of records with the same key."""
-    ordered = np.sort(keys)
-    repeats = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)[1]
-    return float((repeats * (repeats + 1.0)).sum())
+    again = _repeats(keys)[1]
+    return float((again * (again + 1.0)).sum())
 
 
 def identifier_duplicates(identifier: Ints, others: Ints, most_sharing: int) -> Flags:

@@ -71,15 +71,7 @@ class Comparer:
     engine: Engine
 
     def tally(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Tally:
-        ranges = batch_ranges(pairing.sizes.sum(axis=1), self.config.execution.batches)
-        work = partial(_tally, self.scheme, wanted, self.config.threads)
-        parts = self.engine.batches(title, work, [pairing.blocks(*span) for span in ranges])
-        return Tally.merged(
-            [
-                part.shifted(pairing.left.bounds[first], pairing.right.bounds[first])
-                for part, (first, _) in zip(parts, ranges, strict=True)
-            ]
-        )
+        return Tally.merged(self._batches(title, pairing, wanted))
 
     def pooled(self, tally: Tally, bands: Ints, weight: float = 1.0) -> PooledCounts:
         band, codes, counts = np.ascontiguousarray(tally.counts.T)
@@ -100,16 +92,24 @@ class Comparer:
         pilot = self.engine.stage(f"{title}: pilot", work)
         hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
         wanted = self.wanted(hopeless, invert=True)
-        tally = self.tally(title, pairing, wanted)
-        left, right, _ = tally.pairs.T
-        return Evidence(
-            self.pooled(tally, pairing.bands),
-            ~np.isin(tally.counts[:, 1], wanted.codes),
-            left.astype(np.int32),
-            right.astype(np.int32),
-            rows_of_pairs(tally, pairing.bands[pairing.left.block[left]]),
-            pairing.sizes,
-        )
+        parts = self._batches(title, pairing, wanted)
+        tally = Tally.merged([part._replace(pairs=part.pairs[:0]) for part in parts])
+        band, narrow = pairing.bands[pairing.left.block], []
+        while parts:  # each batch's pairs are freed once they are in 32 bits
+            pairs = parts.pop(0).pairs
+            row = rows_of_pairs(tally._replace(pairs=pairs), band[pairs[:, 0]])
+            narrow.append(np.array([pairs[:, 0], pairs[:, 1], row], dtype=np.int32))
+        left, right, row = np.concatenate(narrow, axis=1)
+        listed = ~np.isin(tally.counts[:, 1], wanted.codes)
+        return Evidence(self.pooled(tally, pairing.bands), listed, left, right, row, pairing.sizes)
+
+    def _batches(self, title: str, pairing: Pairing, wanted: Wanted) -> list[Tally]:
+        ranges = batch_ranges(pairing.sizes.sum(axis=1), self.config.execution.batches)
+        work = partial(_tally, self.scheme, wanted, self.config.threads)
+        parts = self.engine.batches(title, work, [pairing.blocks(*span) for span in ranges])
+        for n, (first, _) in enumerate(ranges):
+            parts[n] = parts[n].shifted(pairing.left.bounds[first], pairing.right.bounds[first])
+        return parts
 
 
 def rows_of_pairs(tally: Tally, band: Ints) -> Ints:

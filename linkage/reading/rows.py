@@ -44,7 +44,7 @@ def table_of_rows(
                 if not any(cell.strip() for cell in row[width if len(row) > width else 0 :]):
                     row = row and [*row, *[""] * width][:width]
                 else:
-                    row = f"has the wrong number of values: {len(row):,}, where the header has {width}"
+                    row = f"has a width of {len(row):,}, but the header has {width} columns"
             if isinstance(row, str) and source.bad_rows == "refuse":
                 raise InputError(
                     f"In {source.label}, row {number:,} {row}. Mend it, and check that the file "
