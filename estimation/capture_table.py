@@ -48,6 +48,8 @@ def history_probabilities(
 
     Each list gets its `coverage`, and each odds ratio ties two lists given all the others.
     """
+    if not isinstance(coverage, Mapping):
+        raise InputError('Give the coverage by list, as in {"census": 0.9, "survey": 0.6}.')
     names, ratios = list(coverage), odds_ratios or {}
     if not 2 <= len(names) <= MOST_LISTS or not all(0 < p <= 1 for p in coverage.values()):
         raise InputError(f"Give 2 to {MOST_LISTS} lists a coverage above 0 and at most 1.")

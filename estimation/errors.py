@@ -8,6 +8,11 @@ class InputError(ValueError):
     """Bad data or settings. The message names the cause and the remedy, and no personal value."""
 
 
+def counted(number: float, one: str, many: str = "") -> str:
+    """A number with its noun, as in "1 person" and "1,200 people"."""
+    return f"{number:,.0f} {one if round(number) == 1 else many or one + 's'}"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a misspelt `word`, or else lists them all."""
     by_lower_case = {choice.lower(): choice for choice in choices}

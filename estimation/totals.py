@@ -100,10 +100,9 @@ def _left_out_findings(left_out: dict[str, int], everything: int) -> list[Findin
         return []
     parts = []
     if left_out["strata"]:
-        parts.append(
-            f"{left_out['records_in_those_strata']:,} in {left_out['strata']:,} strata that "
-            "could not be estimated"
-        )
+        strata = "1 stratum" if left_out["strata"] == 1 else f"{left_out['strata']:,} strata"
+        records = left_out["records_in_those_strata"]
+        parts.append(f"{records:,} in {strata} that could not be estimated")
     if left_out["records_with_no_stratum"]:
         parts.append(f"{left_out['records_with_no_stratum']:,} with no stratum")
     reason = (

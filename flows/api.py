@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from estimation.errors import InputError
 from flows.config.loading import parse_config
 from flows.orchestration.engine import Engine
 from flows.pipeline import run_pipeline
@@ -28,6 +29,8 @@ def estimate(
     of a config's `[lists.NAME]` beside it. All other arguments are the config's top-level keys,
     with a dict for a table. With no method named, `linkage_free={}` is assumed.
     """
+    if not isinstance(lists, Mapping):
+        raise InputError('Give the lists by name, as in {"census": frame, "survey": other}.')
     tables, frames = {}, {}
     for name, given in lists.items():
         table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"data": given}

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from flows.config.schema import Config
+from flows.inputs import decisions_hash
 from flows.preparation import prepare
 from flows.routes.post_enumeration import in_sampled_areas
 from linkage.store import connect, store_lists
 
 # Rough costs on one core, from the benchmarks.
-_SECONDS_A_PAIR = 3e-9
-_SECONDS_A_RECORD = 5e-5
+_SECONDS_A_PAIR = 1e-9
+_SECONDS_A_RECORD = 1e-5
 
 
 def check_config(config: Config) -> dict[str, Any]:
     sources = config.sources()
+    decisions_hash(config)  # refuses a file that cannot be opened
     with connect(None, config.threads) as db:
         stored = store_lists(db, sources, config.columns)
         prepared = prepare(db, stored, config)
@@ -35,7 +37,7 @@ def check_config(config: Config) -> dict[str, Any]:
         }
     if config.post_enumeration:
         prepared = in_sampled_areas(prepared, config)[0]
-    pairs = prepared.pairs(config.compared_lists) if config.linkage_free else 0
+    pairs = prepared.checked_pairs(config.compared_lists) if config.linkage_free else 0
     records = sum(each.rows.rows_used for each in prepared.lists.values())
     return {
         "lists": lists,

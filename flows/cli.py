@@ -28,7 +28,7 @@ _out = click.option(
     metavar="DIR",
     help="Where runs are kept.",
 )
-_json = click.option("--json", "as_json", is_flag=True, help="Print only the result document.")
+_json = click.option("--json", "as_json", is_flag=True, help="Print only a JSON document.")
 _set = click.option(
     "--set",
     "overrides",
@@ -86,7 +86,7 @@ def example(folder: Path) -> None:
 @_json
 @_set
 def check(config: Path, as_json: bool, overrides: tuple[str, ...]) -> None:
-    """Read and profile the lists that CONFIG names, and estimate nothing."""
+    """Read and profile CONFIG's lists; estimate nothing."""
     from flows.checking import check_config
     from flows.config.loading import load_config
     from flows.output.profile import print_profile
@@ -145,7 +145,7 @@ def runs(out: Path) -> None:
     from flows.output.history import print_runs
     from flows.runs.archive import stored_runs
 
-    print_runs(stored_runs(out))
+    print_runs(stored_runs(out), out)
 
 
 @main.command()
@@ -153,7 +153,7 @@ def runs(out: Path) -> None:
 @_out
 @_json
 def diff(names: tuple[str, str], out: Path, as_json: bool) -> None:
-    """Say what changed between two runs, and which strata moved the total."""
+    """Say what changed between two runs, and which strata moved."""
     from flows.output.history import print_comparison
     from flows.runs.archive import find_run
     from flows.runs.comparison import compare_runs
@@ -170,7 +170,7 @@ def diff(names: tuple[str, str], out: Path, as_json: bool) -> None:
 @_out
 @_set
 def repeat(name: str, out: Path, overrides: tuple[str, ...]) -> None:
-    """Run RUN again from scratch, after checking that its inputs are unchanged."""
+    """Run RUN again from scratch, if its inputs are unchanged."""
     from flows.orchestration.engine import Engine
     from flows.output.terminal import progress_bars
     from flows.runs.archive import find_run
@@ -183,14 +183,22 @@ def repeat(name: str, out: Path, overrides: tuple[str, ...]) -> None:
         result = run_config(settings, out, Engine(progress)).result
     if result.to_dict()["estimates"] != earlier.result["estimates"]:
         raise Fault(
-            f"The estimates differ. See: darkfigure diff {earlier.folder.name} {result.run_id}"
+            "The estimates differ. See: darkfigure diff "
+            + shlex.join([str(earlier.folder), str(out / str(result.run_id))])
         )
     click.echo(f"The inputs and the estimates are identical. Written to {out / str(result.run_id)}")
     sys.exit(0 if result.usable else EXIT_NOT_USABLE)
 
 
 @main.command()
-@click.option("--older-than", "days", type=click.FloatRange(0, 1e5), required=True, metavar="DAYS")
+@click.option(
+    "--older-than",
+    "days",
+    type=click.FloatRange(0, 1e5),
+    required=True,
+    metavar="DAYS",
+    help="The age from which a run loses its lists.",
+)
 @_out
 def purge(days: float, out: Path) -> None:
     """Remove the personal data of old runs, and the cache. Results stay."""
@@ -202,6 +210,7 @@ def purge(days: float, out: Path) -> None:
 @main.command()
 @click.argument("file", type=_PATH)
 @click.option("--by", multiple=True, metavar="COLUMN", help="A stratum column. May be repeated.")
+@click.option("--count", metavar="COLUMN", help="The count column, if it has another name.")
 @click.option("--lists", metavar="A,B,...", help="The list columns, if not all others are.")
 @click.option("--estimator", metavar="E", help="loglinear (default), sample-coverage, and others.")
 @click.option("--model", metavar="M", help='bic (default), aic, saturated, "A*B + C", and others.')
@@ -220,6 +229,8 @@ def purge(days: float, out: Path) -> None:
 @click.option("--delimiter", help="The file's delimiter, if it is unusual.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The counts' decimal mark.")
 @click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--table", metavar="NAME", help="The table of a database.")
+@click.option("--bad-rows", metavar="HOW", help='refuse (default), or "set aside".')
 @click.option("--report", type=_PATH, metavar="FILE", help="Also write an HTML report.")
 @_json
 def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> None:

@@ -9,8 +9,10 @@ from typing import Any
 
 import duckdb
 
+from flows.config.schema import Config
 from flows.faults import PassingFault
 from flows.orchestration.cache import Cache
+from linkage.linking.review import decisions_source
 from linkage.reading.ingest import StoredList
 from linkage.reading.source import Source, literal_path, open_file
 from linkage.store import store_lists, table_name
@@ -45,6 +47,12 @@ def fingerprint(source: Source) -> dict[str, Any]:
     return {"path": str(source.data), "bytes": size, "sha256": whole}
 
 
+def decisions_hash(config: Config) -> str | None:
+    """The SHA-256 of the file of reviewed pairs, if the config has one."""
+    path = config.multiple_systems.decisions if config.multiple_systems else None
+    return str(fingerprint(decisions_source(Path(path)))["sha256"]) if path else None
+
+
 def read_inputs(
     db: duckdb.DuckDBPyConnection,
     sources: Sequence[Source],
@@ -66,8 +74,8 @@ def read_inputs(
         for source in fresh:
             if fingerprint(source) != before[source.name]:
                 raise PassingFault(
-                    f"The file of {source.label} changed while it was read. Run again once it is"
-                    " written."
+                    f"The file of {source.label} changed while it was read. "
+                    "Run again once it is written."
                 )
     for stored in lists:
         # An inferred code page depends on the other lists too.
@@ -89,10 +97,7 @@ def _restored(
     stored: StoredList | None = cache.get(key)
     if stored and (path := cache.path(key, ".parquet")).is_file():
         with suppress(duckdb.InvalidInputException):
-            query = (
-                f"CREATE OR REPLACE TABLE {table} AS FROM read_parquet(?, hive_partitioning ="
-                " false)"
-            )
-            db.execute(query, [literal_path(path)])
+            rows = "read_parquet(?, hive_partitioning = false)"
+            db.execute(f"CREATE OR REPLACE TABLE {table} AS FROM {rows}", [literal_path(path)])
             return replace(stored, table=table)
     return None

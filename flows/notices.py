@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from estimation.errors import suggestion
 from flows.result import Notice
 from linkage.coding import CodedColumn
 from linkage.comparing.comparator import Kind
@@ -21,12 +22,13 @@ _NOTES = {
         "are a program's word for a gap, and count as missing. Set missing to decide."
     ),
     "possible_missing_marker": (
-        "could be a program's word for a gap, and were kept. If so, set missing."
+        "could be a program's word for a gap, and were kept. If so, add it to missing."
     ),
     "leading_zeros": (
-        "differ from another only in leading zeros, and were kept apart. If they are one code, use"
-        " recode."
+        "differ from another only in leading zeros, and were kept apart. "
+        "If they are one code, use recode."
     ),
+    "century_inferred": "have two-digit years, whose century was inferred. Set first_year.",
 }
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
 
@@ -46,6 +48,16 @@ def column_notices(
         )
         for s in lists
         if s.read_as.get("inferred")
+    ]
+    notices += [
+        Notice(
+            "unused_mapping",
+            f"List '{s.source.name}' maps the column '{name}', which the config does not use. "
+            + suggestion(name, s.columns),
+        )
+        for s in lists
+        for name in s.source.columns
+        if name not in s.columns
     ]
     for (name, kind), column in columns.items():
         for list_name, values in zip(names, column.by_list, strict=True):

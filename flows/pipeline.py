@@ -66,7 +66,7 @@ def run_pipeline(
 def _linkage_free(prepared: Prepared, config: Config, engine: Engine) -> Estimates:
     assert config.linkage_free is not None
     names, replicates = config.compared_lists, config.linkage_free.bootstrap
-    prepared.pairs(names)
+    prepared.checked_pairs(names)
     engine = engine.keyed(config.linkage_free.model, names)
     if config.linkage_free.model == "auto":
         found = auto_route(prepared, names, replicates, config, engine)

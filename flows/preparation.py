@@ -25,6 +25,7 @@ from linkage.records import Records
 from linkage.strata import Strata, form_strata
 
 MOST_PAIRS = 10**14
+MOST_CATEGORIES = 120
 EXACT_DUPLICATE = "exact duplicate"
 SAME_IDENTIFIER = "duplicate by identifier"
 
@@ -38,7 +39,7 @@ class PreparedList:
     stratum: Ints
     fields: Ints  # a column for each field of the scheme
     keys: Mapping[Key, Ints]
-    covariates: Mapping[str, Ints]
+    covariates: Mapping[str, Ints]  # and a survey's areas and weights
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Prepared:
     scheme: Scheme
     strata: Strata
     lists: Mapping[str, PreparedList]
-    categories: Mapping[str, Sequence[str]]  # each covariate's values, by code
+    categories: Mapping[str, Sequence[str]]  # the values of `covariates`, by code
     completeness: Mapping[str, Mapping[str, float]]  # by column and list
     warnings: Sequence[Notice]
 
@@ -59,8 +60,8 @@ class Prepared:
     def sizes(self, name: str) -> Ints:
         return np.bincount(self.lists[name].stratum, minlength=len(self.strata.keys) + 1)
 
-    def pairs(self, names: Sequence[str]) -> int:
-        """The pairs within strata that the linkage-free route counts between two lists."""
+    def checked_pairs(self, names: Sequence[str]) -> int:
+        """The pairs within strata that the linkage-free route would count, if not too many."""
         first, second = (self.sizes(name)[:-1] for name in names)
         if (pairs := int((first * second).sum())) > MOST_PAIRS:
             raise InputError(
@@ -120,6 +121,12 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
         for key, c in key_columns.items()
     }
     covariates = {name: coded[name, "text"] for name in groups}
+    for name in config.covariates:
+        if (count := len(covariates[name].values)) > MOST_CATEGORIES:
+            raise InputError(
+                f"The covariate '{name}' has {count:,} values, and at most {MOST_CATEGORIES} can "
+                "be modelled. Group them with recode, or move it to strata."
+            )
     weights = {name: coded[name, "number"] for name in config.weights}
     everything = [coded[name] for name in sorted(coded)]
     identifiers = [

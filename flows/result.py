@@ -73,9 +73,7 @@ class Result:
         return estimates_frame(rows_of(self.estimates, groups=False))
 
     def coverage(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """Each list's coverage and undercount: at every level, or else rolled up `by` some
-        variables.
-        """
+        """Each list's coverage and undercount: at every level, or rolled up `by` some variables."""
         if by is None:
             return coverage_frame(rows_of(self.estimates, groups=True))
         names = [by] if isinstance(by, str) else list(by)

@@ -14,13 +14,18 @@ from flows.config.loading import parse_section
 from flows.config.sections import ListSettings, TableSettings
 from flows.inputs import fingerprint
 from flows.orchestration.engine import Engine
-from flows.result import Result, RowCounts
+from flows.result import Notice, Result, RowCounts
 from flows.routes.capture_tables import estimate_tables
 from flows.routes.finishing import groupings
 from flows.runs.manifest import versions
 from linkage.reading.capture_tables import read_capture_tables
 from linkage.reading.source import Source
 from linkage.store import connect
+
+_NO_COUNT = Notice(
+    "no_count_column",
+    "Each row was taken as one person. If a column holds counts, name it with --count.",
+)
 
 
 def estimate_table(
@@ -29,18 +34,18 @@ def estimate_table(
     """Estimate a population from a capture table, or from one for each value of `by`.
 
     The table has a 0/1 column for each list, and a column called count, freq or n unless each row
-    is one person. `settings` are the keys of `[multiple_systems]`, with `seed` and `confidence`.
+    is one person. `settings` are the other flags of `darkfigure table`.
     """
     options = parse_section(TableSettings, {"by": by, **settings})
-    reading = ListSettings(
-        **options.model_dump(include={"encoding", "delimiter", "decimal", "sheet"})
-    )
+    reading = ListSettings(**options.model_dump(include=set(ListSettings.model_fields)))
+    if not isinstance(table, pd.DataFrame | str | PathLike):
+        raise InputError("The table must be a DataFrame or a path.")
     if isinstance(table, pd.DataFrame):
         source = reading.source("", table)
     else:
         source = reading.model_copy(update={"path": fspath(table)}).source("")
     with connect(None, 1) as db:
-        read = read_capture_tables(db, source, options.by, options.lists or ())
+        read = read_capture_tables(db, source, options.by, options.lists or (), options.count)
     method = options.method(read.lists, options.seed, options.confidence)
     estimates = estimate_tables(
         read.strata,
@@ -53,7 +58,10 @@ def estimate_table(
     )
     estimates = with_coverage(estimates, groupings(estimates, None), options.confidence)
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
-    return Result({"table": rows}, {"multiple_systems": estimates}, confidence=options.confidence)
+    notices = [_NO_COUNT] if read.may_lack_counts else []
+    return Result(
+        {"table": rows}, {"multiple_systems": estimates}, notices, confidence=options.confidence
+    )
 
 
 def write_report(path: Path, result: Result, table: Path, settings: Mapping[str, Any]) -> None:

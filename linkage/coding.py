@@ -109,9 +109,9 @@ def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList],
     for stored in lists:
         column = stored.column(name)
         query = (
-            f"SELECT avg(regexp_matches(value, ?, 'i')::INT) FROM (SELECT DISTINCT {column} AS"
-            f" value FROM {stored.table} WHERE trim({column}) != '' ORDER BY hash({column}) LIMIT"
-            " 1000)"
+            "SELECT avg(regexp_matches(value, ?, 'i')::INT) "
+            f"FROM (FROM (SELECT DISTINCT {column} AS value FROM {stored.table}) "
+            "WHERE trim(value) != '' ORDER BY hash(value) LIMIT 1000)"
         )
         if (db.execute(query, [WRITTEN_AS_A_DATE]).fetchall()[0][0] or 0) > 0.9:
             return True
@@ -121,8 +121,8 @@ def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList],
 def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:
     value, used = f"coalesce({stored.column(name)}, '')", f"{stored.table} WHERE set_aside IS NULL"
     db.execute(
-        f"CREATE OR REPLACE TEMP TABLE spellings AS SELECT {value} AS raw, count(*) AS n FROM"
-        f" {used} GROUP BY 1"
+        "CREATE OR REPLACE TEMP TABLE spellings AS "
+        f"SELECT {value} AS raw, count(*) AS n FROM {used} GROUP BY 1"
     )
     distinct = db.execute("SELECT raw, n FROM spellings ORDER BY rowid").fetchnumpy()
     found = db.execute(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import ne
 
 from estimation.arrays import Ints
 from estimation.errors import InputError
@@ -43,7 +44,7 @@ def reconcile(lists: Sequence[Values], name: str, kind: Kind) -> None:
         values.raw = values.source.conventions.recoded(name, values.raw)
     markers = [set(PROGRAM_MARKERS).intersection(values.raw) for values in lists]
     for i, values in enumerate(lists):
-        if kind in ("text", "name") and not values.source.conventions.missing:
+        if kind in ("text", "name"):
             _blank_markers(values, markers[i], set().union(*markers[:i], *markers[i + 1 :]))
     known: Counter[str] = Counter()
     for step in (_standardise, _complete_dates):
@@ -58,16 +59,18 @@ def reconcile(lists: Sequence[Values], name: str, kind: Kind) -> None:
 
 
 def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
+    """A list with a `missing` setting has decided for itself, so it is only warned."""
     others = [value for value in values.raw if value not in own] if own else []
     for marker in own:
         found = [value == marker for value in values.raw]
         in_other_columns = marker in values.markers_elsewhere
-        if is_a_gap(
+        gap = is_a_gap(
             marker, others, in_other_columns=in_other_columns, in_other_lists=marker in elsewhere
-        ):
+        )
+        if gap and not values.source.conventions.missing:
             values.note("missing_marker", found)
             values.raw = ["" if value == marker else value for value in values.raw]
-        elif values.rows[found].sum() > 2 + 0.005 * values.rows.sum():
+        elif gap or values.rows[found].sum() > 2 + 0.005 * values.rows.sum():
             values.note("possible_missing_marker", found)
 
 
@@ -92,18 +95,18 @@ def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
         raise InputError(
             f"{unreadable:,} of {filled:,} values cannot be read as a {kind}. {_REMEDIES[kind]}."
         )
-    for text, rows in (
-        zip(values.standard, values.rows.tolist(), strict=True) if kind == "date" else ()
-    ):
-        if text and text.isdigit():
-            known[text] += rows
+    if kind == "date":
+        for text, rows in zip(values.standard, values.rows.tolist(), strict=True):
+            if text and text.isdigit():
+                known[text] += rows
 
 
 def _complete_dates(values: Values, kind: Kind, known: Counter[str]) -> None:
     if kind == "date":
-        values.standard = with_centuries(
-            values.standard, values.source.conventions.first_year, known
-        )
+        first_year, short = values.source.conventions.first_year, values.standard
+        values.standard = with_centuries(short, first_year, known)
+        if first_year is None:
+            values.note("century_inferred", list(map(ne, short, values.standard)))
 
 
 def _reconcile_zeros(lists: Sequence[Values]) -> None:

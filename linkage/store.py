@@ -78,8 +78,8 @@ def _words(db: duckdb.DuckDBPyConnection, lists: Iterable[StoredList]) -> set[st
     for stored in lists:
         for column in map(stored.column, stored.columns):
             query = (
-                f"SELECT DISTINCT {column} FROM {stored.table} WHERE regexp_matches({column},"
-                " '\\pL')"
+                f"SELECT DISTINCT {column} FROM {stored.table} "
+                rf"WHERE regexp_matches({column}, '\pL')"
             )
             words.update(
                 *(standard_name(value).split() for (value,) in db.execute(query).fetchall())

@@ -1,3 +1,1 @@
-"""From population estimates to census coverage: rates, the survey design, adjustments,
-disclosure.
-"""
+"""From estimates to census coverage: rates, the survey design, adjustments and disclosure."""

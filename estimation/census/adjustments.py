@@ -10,9 +10,7 @@ from estimation.totals import added
 def adjusted(
     estimates: Estimates, overcount: Mapping[str, float], odds_ratio: float, confidence: float
 ) -> Estimates:
-    """The share `overcount` of a list's records are of nobody in the population, and match
-    nothing.
-    """
+    """The share `overcount` of a list's records are of nobody in the population."""
     strata = [_adjusted(s, overcount, odds_ratio) if s.estimate else s for s in estimates.strata]
     counted = [s for s in strata if s.estimate is not None]
     if not counted:

@@ -9,9 +9,7 @@ from estimation.totals import sum_strata
 
 
 def coverage_of(estimate: Estimate) -> dict[str, dict[str, Any]]:
-    """A list's size is known, so its rate and undercount take their intervals from the
-    population's.
-    """
+    """A list's size is known, so its rate and undercount take the population's interval."""
     # An estimate far below the people observed is a failed fit, and has no rates.
     if not estimate.estimate or estimate.estimate < 0.95 * (estimate.observed or 0):
         return {}

@@ -1,6 +1,6 @@
 """The joint table and its models. A term has a bit for each list, then for each covariate."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +27,11 @@ class JointTable:
     covariates: tuple[str, ...]
     patterns: Ints
     counts: Floats
+
+    @classmethod
+    def empty(cls, lists: Sequence[str], covariates: Sequence[str]) -> "JointTable":
+        patterns = np.zeros((0, len(covariates)), dtype=np.int64)
+        return cls(tuple(lists), tuple(covariates), patterns, np.zeros((0, 2 ** len(lists))))
 
     def __post_init__(self) -> None:
         if len(self.subgroups) * self.counts.shape[1] > _MOST_CELLS:

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
+from estimation.errors import counted
 from estimation.loglinear.existence import existence
 from estimation.loglinear.models import Model
 from estimation.result import Estimate, Finding, Status
@@ -67,8 +68,8 @@ def model_findings(
     # For two lists the overlap is n1·n2/N, so this is Chapman's condition n1·n2/N > log N.
     if table.overlap <= np.log(size):
         reason = (
-            f"Only {table.overlap:g} people are on more than one list, which fails Chapman's "
-            "regularity condition: the estimate may be well too low. Merge small strata."
+            f"The overlap is only {counted(table.overlap, 'person', 'people')}, which fails "
+            "Chapman's regularity condition: the estimate may be well too low. Merge small strata."
         )
         findings.append(Finding(Status.CAUTION, reason))
     return findings + fit_findings(details)

@@ -49,6 +49,8 @@ def method_for(
         name = correction if estimator == "loglinear" else estimator
         needed = least if least == most else f"{least} or more"
         raise InputError(f"'{name}' is for {needed} lists, not {len(lists)}. Choose another.")
+    if estimator != "loglinear" and correction not in ("chapman", "none"):
+        raise InputError(f"'{estimator}' takes no correction: remove the correction setting.")
     if estimator in ZASLAVSKY:
         return Method(_pair_first(lists, model), estimator)
     order = tuple(lists if correction == "bailey" else sorted(lists))

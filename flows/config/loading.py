@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from estimation.errors import InputError, suggestion
 from flows.config.schema import Config
+from flows.config.sections import LinkageFreeSettings, MultipleSystemsSettings
 
 _MOST_PROBLEMS_SHOWN = 5
 Settings = TypeVar("Settings", bound=BaseModel)
@@ -122,4 +123,12 @@ def _nearest_key(root: type[BaseModel], place: Sequence[str]) -> str:
             next(parts)  # the user's own name for a list or a field
     if section is not root and place[-1] in root.model_fields:
         return "It belongs at the top of the file, above the first [table]."
+    if section is Config:
+        tables = {
+            "linkage_free": LinkageFreeSettings.model_fields,
+            "multiple_systems": MultipleSystemsSettings.model_fields,
+        }
+        homes = [f"{table}.{place[-1]}" for table, keys in tables.items() if place[-1] in keys]
+        if homes:
+            return f"Did you mean {' or '.join(map(repr, homes))}?"
     return suggestion(place[-1], section.model_fields)

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimation.capture_table import MOST_LISTS
+from estimation.covariates.design import JointTable
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.multiple_systems.method import CRITERIA, Method
@@ -197,6 +198,8 @@ class Config(Section):
             raise InputError(
                 "A covariate must not repeat, or have the name of a list or a stratum."
             )
+        if settings.model not in CRITERIA:
+            JointTable.empty(sorted(self.linked_lists), settings.covariates).parse(settings.model)
 
     def _check_linkage_free(self, settings: LinkageFreeSettings) -> None:
         if not self.fields:

@@ -3,11 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from datetime import date
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from estimation.errors import InputError
 from estimation.linkage_free.two_class import Known
@@ -26,17 +36,33 @@ MOST_REPLICATES = 100_000
 
 def _as_texts(value: Any) -> Any:
     """One value stands for a list of one, and a number or truth value for its text."""
-    values = value if isinstance(value, list | tuple) else [value]
-    return [str(v).lower() if isinstance(v, int | float | date) else v for v in values]
+    values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [str(v).lower() if isinstance(v, Real | date) else v for v in values]
+
+
+def _delimiter(text: str) -> str:
+    text = "\t" if text.lower() in ("tab", r"\t") else text
+    if len(text) != 1 or text in '"\r\n\0':
+        raise InputError('It must be one character, such as ";", or "tab".')
+    return text
+
+
+def _top(value: Any) -> Any:
+    if value != "all" and not (isinstance(value, Integral) and int(value) >= 1):
+        raise InputError('It must be a number of models, from 1, or "all".')
+    return value
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
-Whole = Annotated[int, Field(strict=True)]
+Whole = Annotated[
+    int, Field(strict=True), BeforeValidator(lambda v: int(v) if isinstance(v, np.integer) else v)
+]
 Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Confidence = Annotated[float, Field(gt=0, lt=1)]
-Delimiter = Annotated[str, Field(pattern='^[^"\r\n\0]$')]
+Delimiter = Annotated[str, AfterValidator(_delimiter)]
+BadRows = Literal["refuse", "set aside"]
 
 
 class Section(BaseModel):
@@ -51,10 +77,10 @@ class ListSettings(Section):
     decimal: Literal[".", ","] | None = None
     sheet: str | Whole | None = None
     table: str | None = None
-    bad_rows: Literal["refuse", "set aside"] = "refuse"
+    bad_rows: BadRows = "refuse"
     date_format: str | None = None
     first_year: Annotated[Whole, Field(ge=100, le=9000)] | None = None
-    recode: dict[str, dict[str, Text]] = {}
+    recode: dict[str, dict[Text, Text]] = {}
     missing: Texts = []
     where: dict[str, Texts] = {}
 
@@ -132,7 +158,7 @@ class CaptureSettings(Section):
     max_order: Annotated[Whole, Field(ge=1)] | None = None
     search: Literal["all", "downhill"] | None = None
     starts: Annotated[Whole, Field(ge=0, le=1000)] = 5
-    top: Annotated[Whole, Field(ge=1)] | Literal["all"] = "all"
+    top: Annotated[Whole | Literal["all"], BeforeValidator(_top)] = "all"
     ranking: Literal[1, 2] = 1
     sample_size: Literal["cases", "cells"] = "cases"
     share_model: bool | None = None
@@ -169,12 +195,15 @@ class TableSettings(CaptureSettings):
     """The options of `darkfigure table`."""
 
     by: Texts = []
+    count: str | None = None
     seed: Seed = 1
     confidence: Confidence = 0.95
     encoding: str | None = None
     delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | Whole | None = None
+    table: str | None = None
+    bad_rows: BadRows = "refuse"
     execution: ExecutionSettings = ExecutionSettings()
 
 

@@ -12,14 +12,25 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-CACHE_FOLDER = ".cache"
-_LIBRARIES = ("duckdb", "numba", "numpy", "pandas", "rapidfuzz", "recordlinkage", "scipy")
+# The output folder may be a home folder, and `purge` removes whatever has this name.
+CACHE_FOLDER = ".darkfigure-cache"
+LIBRARIES = (
+    "duckdb",
+    "numba",
+    "numpy",
+    "pandas",
+    "python-calamine",
+    "rapidfuzz",
+    "recordlinkage",
+    "scipy",
+    "statsmodels",
+)
 
 
 @cache
 def code_version() -> str:
     """A hash of darkfigure's source and of the versions of the libraries that it computes with."""
-    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    digest = hashlib.sha256(" ".join(map(version, LIBRARIES)).encode())
     root = Path(__file__).parents[2]
     for package in ("estimation", "linkage", "flows"):
         for path in sorted((root / package).rglob("*.py")):

@@ -11,8 +11,8 @@ from rich.progress import Progress
 from estimation.errors import InputError
 from flows.config.loading import load_config
 from flows.faults import Fault
+from flows.orchestration.caller import attach
 from flows.orchestration.server import prefect_server
-from flows.orchestration.terminal import attach
 from flows.runs.folder import FinishedRun
 
 

@@ -12,8 +12,8 @@ from flows.config.loading import load_config
 from flows.config.rerun import changed
 from flows.faults import contained
 from flows.orchestration.artifacts import publish
+from flows.orchestration.caller import attached
 from flows.orchestration.prefect_engine import PrefectEngine, dask_cluster
-from flows.orchestration.terminal import attached
 from flows.output.text import count
 from flows.runs.running import run_config
 

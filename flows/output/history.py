@@ -1,6 +1,7 @@
 """What `darkfigure runs` and `darkfigure diff` print."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -14,7 +15,7 @@ from flows.runs.archive import StoredRun
 _MOST_STRATA_SHOWN = 15
 
 
-def print_runs(runs: Sequence[StoredRun]) -> None:
+def print_runs(runs: Sequence[StoredRun], out: Path) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("run (UTC)", no_wrap=True)
     for heading in ("method", "estimate", "status"):
@@ -28,7 +29,7 @@ def print_runs(runs: Sequence[StoredRun]) -> None:
             totals = {"-": {"estimate": None, "status": "cannot be read"}}
         for method, total in totals.items():
             table.add_row(plain(run.folder.name), method, count(total["estimate"]), total["status"])
-    Console(highlight=False).print(table if runs else "No finished runs.")
+    Console(highlight=False).print(table if runs else plain(f"No finished runs in {out}."))
 
 
 def print_comparison(comparison: Mapping[str, Any]) -> None:

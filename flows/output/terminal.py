@@ -72,7 +72,7 @@ def _print_total(
             "In the census" if "areas" in total.details else "On at least one list",
             count(total.observed),
         )
-    for name, list_coverage in list(total.details.get("coverage", {}).items())[:_MOST_RIVALS_SHOWN]:
+    for name, list_coverage in total.details.get("coverage", {}).items():
         grid.add_row("Coverage", plain(f"{list_coverage['rate']:.1%} in {name}"))
     for step in total.details.get("adjustments", ()):
         grid.add_row("Adjustment", plain(f"{step['adjustment']}: {count(step['estimate'])}"))

@@ -1,6 +1,4 @@
-"""Fill the report's template. Jinja escapes every value, and the page allows no script or
-request.
-"""
+"""Fill the report's template. Jinja escapes every value; the page allows no script or request."""
 
 from collections.abc import Mapping
 from typing import Any

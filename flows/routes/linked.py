@@ -15,6 +15,7 @@ from estimation.capture_table import CaptureTable, histories
 from estimation.census.adjustments import overcount_findings
 from estimation.result import Estimates, Finding, Status
 from flows.config.schema import Config
+from flows.inputs import decisions_hash
 from flows.orchestration.engine import Engine
 from flows.preparation import Prepared
 from flows.result import Notice
@@ -22,7 +23,6 @@ from flows.routes.capture_tables import estimate_tables
 from flows.routes.covariates import estimate_with_covariates
 from flows.routes.finishing import Adjust
 from flows.routes.missed_links import with_missed_links
-from flows.runs.manifest import decisions_hash
 from linkage.linking.people import settled
 from linkage.linking.review import Rows, read_decisions, review_table
 from linkage.linking.rules import MOST_SHARING, Decisions, Linkage, link

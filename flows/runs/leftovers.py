@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
-UNFINISHED = ".unfinished-"
+UNFINISHED = ".darkfigure-unfinished-"
 _LOCK = ".lock"
 # A lock file comes a moment before its folder, so one that stands alone gets this long.
 _GRACE_SECONDS = 60

@@ -6,9 +6,8 @@ from pathlib import Path
 from estimation.errors import InputError
 from flows.config.loading import load_config
 from flows.config.schema import Config
-from flows.inputs import fingerprint
+from flows.inputs import decisions_hash, fingerprint
 from flows.runs.archive import CONFIG, StoredRun
-from flows.runs.manifest import decisions_hash
 
 
 def config_to_repeat(run: StoredRun, overrides: Sequence[str]) -> Config:

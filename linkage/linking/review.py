@@ -52,8 +52,12 @@ def review_table(linkage: Linkage, rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(table).assign(decision="", **why, version=rows.version)
 
 
+def decisions_source(path: Path) -> Source:
+    return Source("", path, title="the decisions")
+
+
 def read_decisions(db: duckdb.DuckDBPyConnection, path: Path, rows: Rows) -> Decisions:
-    stored = ingest(db, Source("", path), "decisions", None)
+    stored = ingest(db, decisions_source(path), "decisions", None)
     if missing := [name for name in _COLUMNS if name not in stored.columns]:
         raise InputError(f"{path} has no column '{missing[0]}'. Start from a run's review.csv.")
     table = db.execute("SELECT * EXCLUDE (set_aside) FROM decisions ORDER BY rowid").fetchall()

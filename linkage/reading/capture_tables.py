@@ -8,21 +8,21 @@ from typing import NoReturn
 import duckdb
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Flags, Floats, Ints
 from estimation.capture_table import MOST_LISTS, CaptureTable
 from estimation.errors import InputError
 from linkage.coding import CodedColumn, code_column
 from linkage.reading.ingest import StoredList, ingest
-from linkage.reading.source import Source, find_columns
+from linkage.reading.source import COUNT_NAMES, Source, find_columns
 from linkage.standardising.numbers import column_numbers
 from linkage.standardising.text import standard_text
 from linkage.strata import Strata, form_strata
 
-_COUNT_NAMES = ("count", "freq", "n")
 _ON = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓"}
 _OFF = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 _TOTAL = re.compile(r"(grand )?(total|totals|sum|all):?")
 _LARGEST_COUNT = 1e12
+_ROUNDING = 0.01  # the share by which a printed total may differ from its parts
 
 
 @dataclass(frozen=True)
@@ -33,34 +33,25 @@ class ReadTables:
     unplaced: float  # people with no stratum
     rows_read: int
     set_aside: Mapping[str, int]
+    may_lack_counts: bool  # each row was taken as a person, though other columns were not read
 
 
 def read_capture_tables(
-    db: duckdb.DuckDBPyConnection, source: Source, by: Sequence[str], lists: Sequence[str] = ()
+    db: duckdb.DuckDBPyConnection,
+    source: Source,
+    by: Sequence[str],
+    lists: Sequence[str] = (),
+    count: str | None = None,
 ) -> ReadTables:
     """Every column but `by` and the count is a list, unless `lists` names them."""
     stored = ingest(db, source, "capture_table", None)
-    header = stored.columns
-    by, lists = (
-        [header[i] for i in find_columns(source, header, names) if i is not None]
-        for names in (by, lists)
-    )
-    counted = [n for n in header if standard_text(n) in _COUNT_NAMES and n not in (*by, *lists)]
-    # Beside a column called count, one called N is a list.
-    count = min(counted, key=lambda name: _COUNT_NAMES.index(standard_text(name)), default=None)
-    lists = lists or [name for name in header if name not in (*by, count)]
-    if not 2 <= len(lists) <= MOST_LISTS or len({*lists, *by}) < len(lists) + len(by):
-        raise InputError(
-            f"In {source.label} there are {len(lists):,} list columns, and there must be "
-            f"from 2 to {MOST_LISTS} different ones. Name them with --lists, or merge the smallest."
-        )
+    by, lists, count = _roles(source, stored.columns, by, lists, count)
     columns = {name: code_column(db, [stored], name, "verbatim") for name in (*lists, *by)}
     rows = _Rows(db, stored)
     counts = rows.counts(count) if count else np.ones(stored.rows_used)
     used = np.ones(len(counts), dtype=bool)
-    set_aside = dict(stored.set_aside)
-    if count and _ends_in_totals([_texts(c)[c.codes[0][-1]] for c in columns.values()], counts):
-        used[-1], set_aside["totals row"] = False, 1
+    if count:
+        used &= ~rows.totals([columns[name] for name in lists], counts)
     history = sum(rows.marks(name, columns[name], used) << j for j, name in enumerate(lists))
     assert isinstance(history, np.ndarray)
     if (nowhere := used & (history == 0) & (counts > 0)).any():
@@ -68,12 +59,48 @@ def read_capture_tables(
             nowhere, "is on no list", "Remove it: the people on no list are what is estimated"
         )
 
+    for name in by if count else ():
+        used &= ~rows.summing_stratum(name, columns[name], history, counts * used)
+
     strata = form_strata({name: columns[name] for name in by}, [len(counts)])
     cells = np.zeros((len(strata.keys) + 1, 2 ** len(lists)))
     order = np.argsort(counts[used])  # fractions then add up alike in any row order
     np.add.at(cells, (strata.of_record[0][used][order], history[used][order]), counts[used][order])
     tables = [CaptureTable(tuple(lists), row) for row in cells[:-1]]
-    return ReadTables(lists, strata, tables, float(cells[-1].sum()), stored.rows_read, set_aside)
+    unread = [name for name in stored.columns if name not in columns and not count]
+    if unread and cells.max() == 1 and len(counts) > 2:
+        raise InputError(
+            f"In {source.label} no row repeats another, so it seems to need a count column, and "
+            f"none is called {', '.join(COUNT_NAMES)}. Name it with --count."
+        )
+    set_aside = dict(stored.set_aside) | ({} if used.all() else {"totals row": int((~used).sum())})
+    unplaced = float(cells[-1].sum())
+    return ReadTables(lists, strata, tables, unplaced, stored.rows_read, set_aside, bool(unread))
+
+
+def _roles(
+    source: Source,
+    header: Sequence[str],
+    by: Sequence[str],
+    lists: Sequence[str],
+    count: str | None,
+) -> tuple[list[str], list[str], str | None]:
+    """The columns of the strata, the lists and the count, as the header spells them."""
+    by, lists, counts = (
+        [header[i] for i in find_columns(source, header, names) if i is not None]
+        for names in (by, lists, [count] if count else [])
+    )
+    standard = {standard_text(name): name for name in header if name not in (*by, *lists)}
+    count = next(iter([*counts, *(standard[n] for n in COUNT_NAMES if n in standard)]), None)
+    if not count and {"0", "false", "no"} & standard.keys() and "2" not in standard:
+        raise InputError(f"In {source.label}, the first row is no header. Add the lists' names.")
+    lists = lists or [name for name in header if name not in (*by, count)]
+    if not 2 <= len(lists) <= MOST_LISTS or len({*lists, *by, count}) <= len(lists) + len(by):
+        raise InputError(
+            f"In {source.label} there are {len(lists):,} list columns, and there must be "
+            f"from 2 to {MOST_LISTS} different ones. Name them with --lists, or merge the smallest."
+        )
+    return by, lists, count
 
 
 def _texts(column: CodedColumn) -> list[str]:
@@ -81,10 +108,8 @@ def _texts(column: CodedColumn) -> list[str]:
     return [*column.values.tolist(), ""]
 
 
-def _ends_in_totals(last_row: Sequence[str], counts: Floats) -> bool:
-    """A last row that holds the sum of the others, and is labelled so or marks no list."""
-    labelled = any(map(_TOTAL.fullmatch, last_row)) or not any(last_row)
-    return labelled and len(counts) > 2 and bool(np.isclose(counts[-1], counts[:-1].sum()))
+def _says_total(column: CodedColumn) -> Flags:
+    return np.array([bool(_TOTAL.fullmatch(text)) for text in _texts(column)])[column.codes[0]]
 
 
 @dataclass(frozen=True)
@@ -107,16 +132,46 @@ class _Rows:
             self.refuse(counts > _LARGEST_COUNT, "has a count above 10^12", "Correct it")
         return counts
 
-    def marks(self, name: str, column: CodedColumn, used: np.ndarray) -> Ints:
+    def totals(self, lists: Sequence[CodedColumn], counts: Floats) -> Flags:
+        """The rows that say "total" in place of a list's mark, or mark no list and hold the sum."""
+        blank = np.all([column.codes[0] < 0 for column in lists], axis=0)
+        totals = np.any([_says_total(column) for column in lists], axis=0)
+        totals |= blank & np.isclose(2 * counts, counts.sum()) & (len(counts) > 2)
+        # There may be totals for each stratum, and for all.
+        times = counts[totals].sum() / max(counts[~totals].sum(), 1e-9)
+        if abs(times - round(times)) > _ROUNDING:
+            self.refuse(
+                totals, "holds a total that is not the sum of the rows", "Look for a lost row"
+            )
+        return np.asarray(totals)
+
+    def summing_stratum(
+        self, name: str, column: CodedColumn, history: Ints, counts: Floats
+    ) -> Flags:
+        """The rows of a value that stands for all the others, and would count them twice."""
+        codes = column.codes[0]
+        tables = np.zeros((len(column.values) + 1, history.max() + 1))
+        np.add.at(tables, (codes, history), counts)
+        whole = tables.sum(axis=0)
+        gap = np.abs(2 * tables - whole).sum(axis=1)[codes] / max(whole.sum(), 1e-9)
+        strata = np.count_nonzero(tables.any(axis=1))
+        labelled = _says_total(column) & (counts > 0) & (strata > 1)
+        if (labelled & (gap > _ROUNDING)).any():
+            problem = f"has a total in '{name}' that is not the sum of the other strata"
+            self.refuse(labelled, problem, "Remove its rows, or rename it if it is a stratum")
+        # Small tables may add up by chance.
+        return np.asarray(labelled | (gap < 1e-9) & (strata > 2) & (whole.sum() > 200))
+
+    def marks(self, name: str, column: CodedColumn, used: Flags) -> Ints:
         """A blank means "not on the list" only in a column that has no other way to say so."""
         texts, codes = _texts(column), column.codes[0]
         off = _OFF if _OFF.intersection(texts) else {"", "-"}
         marks = np.array([1 if text in _ON else 0 if text in off else -1 for text in texts])[codes]
         if (bad := used & (marks < 0)).any():
-            remedy = "If the column is no list, name it with --by, or name the lists with --lists"
+            remedy = "If the column is no list, name it with --count or --by, or use --lists"
             self.refuse(bad, f"has a value in '{name}' that is not 0 or 1", remedy)
         return np.maximum(marks, 0)
 
-    def refuse(self, bad: np.ndarray, problem: str, remedy: str) -> NoReturn:
+    def refuse(self, bad: Flags, problem: str, remedy: str) -> NoReturn:
         row = self.stored.file_rows(self.db)[bad.argmax()]
         raise InputError(f"In {self.stored.source.label}, row {row:,} {problem}. {remedy}.")

@@ -46,23 +46,36 @@ def encoding_of(source: Source, path: Path, known_words: KnownWords) -> tuple[st
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding, False
-    if source.encoding:
-        try:
-            "".encode(source.encoding)
-        except (LookupError, ValueError):
-            raise InputError(
-                f"For {source.label}, '{source.encoding}' is not an encoding. "
-                'Use a name such as "utf-8" or "cp1252".'
-            ) from None
-        return codecs.lookup(source.encoding).name, False
+    declared = _declared(source)
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 20:
+    wide = max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 20
+    if wide and declared in (None, "utf-16"):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
+    if declared:
+        if not declared.startswith("utf") and _is_utf8(path) and not _is_ascii(path):
+            raise InputError(
+                f"The file of {source.label} is UTF-8, and would be garbled if read as "
+                f"{source.encoding}. Remove its encoding setting."
+            )
+        return declared, False
     if re.search(rb"[\x00-\x08]", start):
         raise not_text(source)
     if _is_utf8(path):
         return "utf-8", False
     return _code_page(source, path, known_words()), True
+
+
+def _declared(source: Source) -> str | None:
+    if not source.encoding:
+        return None
+    try:
+        b"a".decode(source.encoding, "replace")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"For {source.label}, '{source.encoding}' is not an encoding. "
+            'Use a name such as "utf-8" or "cp1252".'
+        ) from None
+    return codecs.lookup(source.encoding).name
 
 
 def not_text(source: Source) -> InputError:
@@ -93,6 +106,11 @@ def lines(source: Source, file: TextIO) -> Iterator[str]:
         ) from None
 
 
+def _is_ascii(path: Path) -> bool:
+    with path.open("rb") as file:
+        return all(map(bytes.isascii, iter(lambda: file.read(_CHUNK), b"")))
+
+
 def _is_utf8(path: Path) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
@@ -106,9 +124,7 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _code_page(source: Source, path: Path, known: Collection[str]) -> str:
-    """The code page under which most words are also in the other lists; else Western, if it
-    fits.
-    """
+    """The page under which most words are in the other lists too; else Western, if that fits."""
     words: set[bytes] = set()
     with path.open("rb") as file:
         while len(words) < _SAMPLE and (chunk := file.readlines(_CHUNK)):

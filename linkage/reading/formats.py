@@ -5,14 +5,17 @@ import gzip
 import lzma
 import re
 import shutil
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
+from estimation.errors import InputError
 from linkage.reading import records, typed
 from linkage.reading.delimited import delimited_tables
 from linkage.reading.encodings import KnownWords, encoding_of
@@ -48,15 +51,8 @@ def tables(
 ) -> Iterator[Table]:
     """Ways to read one file, to be tried in order. `folder` is for temporary copies."""
     kind = _kind(source, path)
-    if kind in _DECOMPRESSORS:
-        try:
-            with _DECOMPRESSORS[kind](path) as packed, (folder / "unpacked").open("wb") as unpacked:
-                shutil.copyfileobj(packed, unpacked)
-        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            if getattr(error, "errno", None):  # the disk is at fault, and not the file
-                raise
-            raise damaged(source, kind) from None
-        path = folder / "unpacked"
+    if kind in _DECOMPRESSORS or (kind == "workbook" and _zipped_file(path)):
+        path = _unpacked(source, path, kind, folder / "unpacked")
         kind = _kind(source, path)
     if kind == "Parquet":
         try:
@@ -78,6 +74,34 @@ def tables(
             yield replace(table, read_as={**table.read_as, "inferred": True}) if inferred else table
 
 
+def _zipped_file(path: Path) -> str | None:
+    """The name of the only file in a zip archive. A workbook is such an archive of several."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [n for n in archive.namelist() if not re.search("/$|^__MACOSX/", n)]
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return None
+    return names[0] if len(names) == 1 else None
+
+
+def _unpacked(source: Source, path: Path, kind: str, copy: Path) -> Path:
+    try:
+        with ExitStack() as stack:
+            if kind in _DECOMPRESSORS:
+                packed = _DECOMPRESSORS[kind](path)
+            else:
+                archive = stack.enter_context(zipfile.ZipFile(path))
+                kind, packed = "zip", archive.open(_zipped_file(path) or "")
+            shutil.copyfileobj(stack.enter_context(packed), stack.enter_context(copy.open("wb")))
+    except RuntimeError:  # a password, or a method that Python lacks
+        raise InputError(f"The archive of {source.label} cannot be opened. Unpack it.") from None
+    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError) as error:
+        if getattr(error, "errno", None):  # the disk is at fault, and not the file
+            raise
+        raise damaged(source, kind) from None
+    return copy
+
+
 def _kind(source: Source, path: Path) -> str:
     with open_file(source, path) as file:
         start = file.read(32)
@@ -89,9 +113,13 @@ def _kind(source: Source, path: Path) -> str:
 def _text_tables(
     source: Source, path: Path, encoding: str, wanted: Sequence[str], folder: Path
 ) -> Iterator[Table]:
-    with path.open(encoding=encoding, errors="replace") as file:
-        is_json = re.match(r'\s*\{\s*"', file.read(1000))
-    if is_json:
+    with path.open("rb") as file:
+        start = file.read(4000).decode(encoding, "replace")
+    if re.match(r"\s*\[\s*\{", start):
+        raise InputError(
+            f"The file of {source.label} is a JSON array. Export it as JSON Lines or CSV."
+        )
+    if re.match(r'\s*\{\s*"', start):
         yield records.json_lines_table(source, path, encoding, wanted, folder)
     else:
         yield from delimited_tables(source, path, encoding, wanted, folder)

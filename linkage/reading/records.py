@@ -36,13 +36,10 @@ def json_lines_table(
                     )
                 except (ValueError, RecursionError):
                     value = None
-                yield (
-                    value
-                    if isinstance(value, dict)
-                    else "is not a JSON object"
-                    if line.strip()
-                    else []
-                )
+                if isinstance(value, dict):
+                    yield value
+                else:
+                    yield "is not a JSON object" if line.strip() else []
 
     keys: dict[str, None] = {}
     for row in objects():
@@ -71,7 +68,10 @@ def workbook_table(source: Source, path: Path, wanted: Sequence[str], folder: Pa
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
         }
     except CalamineError:
-        raise damaged(source, "Excel or zip") from None
+        raise InputError(
+            f"The file of {source.label} is damaged or cut short, or is an archive of several "
+            "files. Export it again, or unpack it."
+        ) from None
     found = {
         name: header_among(
             source, ([cell_text(c) for c in row] for row in rows[:HEADER_WITHIN_ROWS]), wanted
@@ -110,8 +110,8 @@ def sqlite_table(source: Source, path: Path, folder: Path) -> Table:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
             listed = (
-                "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB"
-                " 'sqlite_*'"
+                "SELECT name FROM sqlite_master "
+                "WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
             )
             name = chosen_table(source, [name for (name,) in db.execute(listed)])
             cursor = db.execute(f"SELECT * FROM {quoted(name)}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from estimation.errors import InputError
+from estimation.errors import InputError, counted
 from linkage.reading.source import Source, Table, literal_path
 
 MALFORMED = "malformed row"
@@ -44,7 +44,7 @@ def table_of_rows(
                 if not any(cell.strip() for cell in row[width if len(row) > width else 0 :]):
                     row = row and [*row, *[""] * width][:width]
                 else:
-                    row = f"has a width of {len(row):,}, but the header has {width} columns"
+                    row = f"has {counted(len(row), 'value')}, but the header has {width}"
             if isinstance(row, str) and source.bad_rows == "refuse":
                 raise InputError(
                     f"In {source.label}, row {number:,} {row}. Mend it, and check that the file "

@@ -1,9 +1,11 @@
 """Where a list comes from, and what a reader makes of it."""
 
 import glob
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,8 @@ from linkage.standardising.text import standard_text
 
 MOST_COLUMNS = 5000
 HEADER_WITHIN_ROWS = 50
+# What the count column of a capture table may be called. Beside another of these, N is a list.
+COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,12 @@ class Source:
     bad_rows: str = "refuse"
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     conventions: Conventions = field(default_factory=Conventions)
+    title: str = "the table"  # in messages, if it has no name
 
     @property
     def label(self) -> str:
         """How messages name it."""
-        what = f"list '{self.name}'" if self.name else "the table"
+        what = f"list '{self.name}'" if self.name else self.title
         return what + (f" ({self.data})" if isinstance(self.data, Path) else "")
 
     def own_name(self, shared: str) -> str:
@@ -47,8 +52,10 @@ class Source:
         """The file, or the parts that its wildcards match."""
         if not isinstance(self.data, Path):
             return []
-        parts = [] if self.data.exists() else sorted(glob.glob(str(self.data), recursive=True))
-        return [Path(part) for part in parts if Path(part).is_file()] or [self.data]
+        # Folders that exist are meant literally, even with brackets in their names.
+        root = next(path for path in (self.data, *self.data.parents) if os.path.exists(path))
+        found = glob.glob(str(self.data.relative_to(root)), root_dir=root, recursive=True)
+        return [root / part for part in sorted(found) if (root / part).is_file()] or [self.data]
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,8 @@ def header_among(
     """Which of the first `rows` is the header, and how well it fits: (fit, position).
 
     It is the first that holds the most wanted names. With none wanted, it is the first that is
-    nearly as full as any, since the heading of a column of row names is often blank.
+    nearly as full as any, since the heading of a column of row names is often blank; and of
+    those, one that names a count goes before a title.
     """
     names = {standard_text(source.own_name(shared)) for shared in wanted} - {""}
     filled = [[cell for cell in row[: MOST_COLUMNS + 1] if cell.strip()] for row in rows]
@@ -81,7 +89,9 @@ def header_among(
         len(names.intersection(map(standard_text, row))) if names else len(row) for row in filled
     ]
     least = max(fits) if names else min(max(max(fits) - 1, 2), max(fits))
-    return max(fits), next(n for n, row in enumerate(filled) if row and fits[n] >= least)
+    full = [n for n, row in enumerate(filled) if row and fits[n] >= least]
+    counting = [n for n in full if set(COUNT_NAMES[:-1]) & set(map(standard_text, filled[n]))]
+    return max(fits), (full if names else counting or full)[0]
 
 
 def find_columns(source: Source, header: Sequence[str], wanted: Sequence[str]) -> list[int | None]:
@@ -92,15 +102,15 @@ def find_columns(source: Source, header: Sequence[str], wanted: Sequence[str]) -
             " be read. Export fewer, and check that its lines end where they should."
         )
     standard = [standard_text(name) for name in header]
-    # With no wanted name in it, the first row may be a person, and must not be quoted.
-    is_header = not wanted or any(
-        standard_text(source.own_name(name)) in filter(None, standard) for name in wanted
-    )
     taken = {"", *(standard_text(source.own_name(name)) for name in wanted)}
+    # With hardly a wanted name in it, the row may be a person, and must not be quoted.
+    is_header = len(taken.intersection(standard) - {""}) >= min(len(wanted) / 2, 2)
     spare = [name for name, form in zip(header, standard, strict=True) if form not in taken]
     for own in map(source.own_name, wanted):
         if own and standard_text(own) not in standard:
-            hint = suggestion(own, spare) if spare else "Every column is already in use."
+            # A column that is in use is offered only if the name is nearly its own.
+            choices = get_close_matches(standard_text(own), standard, 1, 0.85) or spare
+            hint = suggestion(own, choices) if choices else "Every column is already in use."
             hint = hint if is_header else "Does it have a header row?"
             raise InputError(
                 f"In {source.label}, there is no column '{own}'. {hint} If it has another name "

@@ -35,8 +35,8 @@ def duckdb_table(db: duckdb.DuckDBPyConnection, source: Source, path: Path) -> T
             "writing to it, or export it again."
         ) from None
     listed = (
-        "SELECT table_schema, table_name FROM information_schema.tables WHERE table_catalog ="
-        " 'given'"
+        "SELECT table_schema, table_name FROM information_schema.tables "
+        "WHERE table_catalog = 'given'"
     )
     tables = {
         name if schema == "main" else f"{schema}.{name}": f"given.{quoted(schema)}.{quoted(name)}"

@@ -52,7 +52,8 @@ def standardise(
             None if n is None else repr(n) for n in column_numbers(texts, conventions.decimal)
         )
     elif kind == "date":
-        parsed = standard_dates(texts, rows or [1] * len(texts), conventions.date_format)
+        digits = [text.removesuffix(".0") if text[:-2].isdigit() else text for text in texts]
+        parsed = standard_dates(digits, rows or [1] * len(texts), conventions.date_format)
     else:
         parsed = map(standard_name if kind == "name" else standard_place, texts)
     return [result if text else "" for text, result in zip(texts, parsed, strict=True)]

@@ -7,13 +7,24 @@ from datetime import date, timedelta
 
 from estimation.errors import InputError
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "januari februari marts april maj juni juli augusti september oktober november desember",
+)
+_MONTH_NUMBERS = {"mrz": 3, "mrt": 3} | {
     name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), start=1)
+    for language in _MONTHS
+    for number, name in enumerate(language.split(), start=1)
     for length in (3, 4, len(name))
+    if name[:length] != "jui"  # juin or juillet
 }
-_MONTH = rf"([01]?\d|({'|'.join(name[:3] for name in _MONTHS.split())})[a-z]*)"
+_MONTH = rf"([01]?\d|({'|'.join(name for name in _MONTH_NUMBERS if len(name) == 3)})[a-z]*)"
 _YEAR = r"(1\d|20)\d\d"
 WRITTEN_AS_A_DATE = (
     rf"^\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
@@ -27,8 +38,8 @@ _PARTS = {
     "%y": r"(?P<year>\d\d)",
     "%m": r"(?P<month>\d{1,2})",
     "%d": r"(?P<day>\d{1,2})(?:st|nd|rd|th)?",
-    "%b": r"(?P<month>[a-z]{3,9})",
-    "%B": r"(?P<month>[a-z]{3,9})",
+    "%b": r"(?P<month>[a-z]{3,10})",
+    "%B": r"(?P<month>[a-z]{3,10})",
 }
 _UNAMBIGUOUS = (
     "%Y-%m-%d",

@@ -41,9 +41,7 @@ _DEFAULT_DATES = (
 def is_a_gap(
     marker: str, values: Sequence[str], *, in_other_columns: bool, in_other_lists: bool
 ) -> bool:
-    """Whether a program wrote `marker` for the gaps of a column whose other raw `values` are
-    given.
-    """
+    """Whether a program wrote `marker` for a column's gaps; `values` are its other raw values."""
     if any(not value.strip() for value in values):
         return False  # gaps are written otherwise
     lengths = [len(value.strip()) for value in values]

@@ -33,7 +33,7 @@ def column_numbers(texts: Sequence[str], decimal: str | None = None) -> list[flo
             return whole[0]
         raise InputError(
             "A number such as 1.234 could have a decimal point or a thousands separator. "
-            'Say which mark is the decimal one: decimal = "." or ",".'
+            'Set decimal (or --decimal) to the decimal mark, "." or ",".'
         )
     return best
 

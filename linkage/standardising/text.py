@@ -25,6 +25,7 @@ _PUNCTUATION = str.maketrans(
 _FOLDS = _ACCENTS | _INVISIBLE | str.maketrans(_LETTERS)
 _NAME_MARKS = re.compile(r"[-.,]")
 _WITH_ZERO_FRACTION = re.compile(r"(\d+)[.,]0{1,2}")
+_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 
 
 def standard_text(value: str) -> str:
@@ -44,16 +45,14 @@ def standard_name(value: str) -> str:
 
 
 def whole_number(text: str) -> str | None:
-    """The digits of a standardised `text` such as 07 or 7.0, without what a spreadsheet adds."""
+    """The digits of a standardised `text` such as 7.0 or 7,000, less what a spreadsheet adds."""
     if not (text[:1].isdigit() and text.isascii()):
         return None
-    return (
-        text
-        if text.isdigit()
-        else match[1]
-        if (match := _WITH_ZERO_FRACTION.fullmatch(text))
-        else None
-    )
+    if text.isdigit():
+        return text
+    if match := _WITH_ZERO_FRACTION.fullmatch(text):
+        return match[1]
+    return text.replace(match[1], "") if (match := _IN_THOUSANDS.fullmatch(text)) else None
 
 
 def standard_code(value: str) -> str:

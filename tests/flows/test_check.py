@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -53,3 +54,17 @@ def test_any_value_of_any_key_is_taken_or_explained(key, value):
         assert parse_config(document).columns
     except InputError as refusal:
         assert len(str(refusal)) > 20
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["decisions=nope.csv"], "the decisions"),
+        (["covariates=sex", "model=a*zz"], "'zz'"),
+        (["covariates=surname"], "Group them"),
+    ],
+)
+def test_check_refuses_what_a_run_would(project, cli, settings, words):
+    flags = [f"--set=multiple_systems.{s}" for s in ("link_on=person_id", *settings)]
+    done = cli("check", "run.toml", *flags)
+    assert (done.exit_code, words in done.stderr) == (2, True), done.stderr

@@ -50,13 +50,23 @@ def test_runs_that_are_unknown_ambiguous_damaged_or_newer(project, run, cli):
 
 
 def test_only_the_leftovers_of_dead_runs_are_removed(tmp_path):
-    alive, dead = tmp_path / ".unfinished-alive", tmp_path / ".unfinished-dead"
+    alive, dead = (
+        tmp_path / ".darkfigure-unfinished-alive",
+        tmp_path / ".darkfigure-unfinished-dead",
+    )
     for folder in (alive, dead):
         folder.mkdir()
     for name in ("old", "starting"):
-        (tmp_path / f".unfinished-{name}.lock").touch()
-    os.utime(tmp_path / ".unfinished-old.lock", (0, 0))
+        (tmp_path / f".darkfigure-unfinished-{name}.lock").touch()
+    os.utime(tmp_path / ".darkfigure-unfinished-old.lock", (0, 0))
     with lock_of(alive):
         remove_leftovers(tmp_path)
-        left = {path.name.removeprefix(".unfinished-") for path in tmp_path.iterdir()}
+        left = {path.name.removeprefix(".darkfigure-unfinished-") for path in tmp_path.iterdir()}
     assert left == {"alive", "alive.lock", "starting.lock"}
+
+
+def test_purge_leaves_what_is_not_its_own(tmp_path, cli):
+    for name in (".cache", ".unfinished-essay"):
+        (tmp_path / name).mkdir()
+    assert cli("purge", "--older-than", 0, "--out", tmp_path).exit_code == 0
+    assert len(list(tmp_path.iterdir())) == 2

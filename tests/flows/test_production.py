@@ -92,20 +92,20 @@ def test_a_file_that_changes_while_it_is_read(project, cli, monkeypatch):
     monkeypatch.setattr(store, "ingest", meddling)
     done = cli(*DIRECT)
     assert (done.exit_code, "changed while it was read" in done.stderr) == (1, True)
-    assert not list(project.glob("runs/.cache/*"))
+    assert not list(project.glob("runs/.darkfigure-cache/*"))
 
 
 def test_a_killed_run_resumes(project, run, cli):
     expected = run("run.toml", AUTO, "execution.reuse=false")
     process = start(*DIRECT)
-    wait_for(lambda: len(list(project.glob("runs/.cache/*.pickle"))) > 4, 90)
+    wait_for(lambda: len(list(project.glob("runs/.darkfigure-cache/*.pickle"))) > 4, 90)
     process.kill()
     finish(process)
     assert cli("runs").stdout.count("linkage_free") == 1
     resumed = run("run.toml", AUTO)
     assert resumed["estimates"] == expected["estimates"]
     assert "Standardise and stratify" in reused(project, resumed)
-    assert not list(project.glob("runs/.unfinished*"))
+    assert not list(project.glob("runs/.darkfigure-unfinished*"))
 
 
 def test_a_full_disk_leaves_no_run_and_a_plain_message(project, run):
@@ -115,7 +115,7 @@ def test_a_full_disk_leaves_no_run_and_a_plain_message(project, run):
         )
     )
     assert (full.returncode, "free space" in full.stderr) == (1, True), full.stderr
-    assert [path.name for path in (project / "runs").iterdir()] == [".cache"]
+    assert [path.name for path in (project / "runs").iterdir()] == [".darkfigure-cache"]
     assert (
         run("run.toml", AUTO)["estimates"]
         == run("run.toml", AUTO, "execution.reuse=false")["estimates"]
@@ -132,7 +132,7 @@ def test_two_runs_at_once_beside_an_open_database(project, run):
 
 def test_personal_files_are_private_and_can_be_purged(project, run, cli):
     folder = project / "runs" / run("run.toml")["run_id"]
-    personal = [folder / "lists.duckdb", *project.glob("runs/.cache/*")]
+    personal = [folder / "lists.duckdb", *project.glob("runs/.darkfigure-cache/*")]
     assert {path.stat().st_mode & 0o077 for path in personal} == {0}
     cli("purge", "--older-than", 1)
     assert [path.exists() for path in personal] == [True] + [False] * (len(personal) - 1)

@@ -21,12 +21,26 @@ def table(cli, tmp_path):
         'A,B,n\nTRUE,FALSE,"1,200"\nFALSE,TRUE,300.5\nTRUE,TRUE,400\n',
         "A;B;count\nyes;no;1.200\nno;yes;300,5\nYes;Yes;400\n",
         "Table 3\n\nA,B,count\nx,,1 200\n,X,300.5\nx,x,400\nTotal,,1900.5\n",
+        "Table 3, May, 2020\nA,B,Frequency\nAll,,1901\n1,0,1200\n0,1,300.5\n1,1,400\n",
     ],
 )
 def test_forms_of_a_table(table, text):
     assert (
         json.loads(table(text).stdout)["estimates"] == json.loads(table(CLEAN).stdout)["estimates"]
     )
+
+
+def test_a_count_column_with_another_name(table):
+    assert table(CLEAN.replace("count", "cases"), "--count", "Cases").stdout == table(CLEAN).stdout
+
+
+@pytest.mark.parametrize("name", ["Total", "Wales"])
+def test_a_stratum_that_sums_the_others_is_set_aside(table, name):
+    parts = "r,A,B,n\nN,1,0,50\nN,0,1,30\nN,1,1,40\nS,1,0,70\nS,0,1,20\nS,1,1,45\n"
+    whole = f"{name},1,0,120\n{name},0,1,50\n{name},1,1,85\n"
+    found, expected = (json.loads(table(t, "--by", "r").stdout) for t in (parts + whole, parts))
+    assert found["estimates"] == expected["estimates"]
+    assert found["lists"]["table"]["set_aside"] == {"totals row": 3}
 
 
 def test_a_row_for_each_person(table):
@@ -45,6 +59,11 @@ def test_a_row_for_each_person(table):
         ("A,B,count\n0,0,5\n0,1,3\n", [], "row 2 is on no list"),
         ("A,B,count\n1,0,\n0,1,3\n", [], "row 2 has no number"),
         ("A;B;count\n1;0;1.200\n0;1;3\n", [], "decimal"),
+        (CLEAN.replace("count", "cases"), ["--lists", "A,B"], "--count"),
+        (CLEAN + "Total,,2500\n", [], "row 5 holds a total that is not the sum"),
+        ("r,A,B,n\nN,1,0,5\nS,1,1,4\nTotal,1,1,20\n", ["--by", "r"], "row 4 has a total in 'r'"),
+        ("Zebedee,1,0\nQuux,0,1\n", [], "no header"),
+        (CLEAN, ["--top", "0"], "a number of models"),
         (CLEAN, ["--model", "A*Z"], "term 'A*Z' names 'Z'"),
         (CLEAN, ["--model", "A*B"], "joins all the lists"),
         (CLEAN, ["--estimator", "sample-coverage"], "3 or more lists"),

@@ -63,6 +63,11 @@ def dates(form):
     return values("dob", lambda column: pd.to_datetime(column).dt.strftime(form))
 
 
+def in_french(date):
+    months = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
+    return f"{date[3]} {months.split()[int(date[2]) - 1]} {date[1]}"
+
+
 def typed(rows):
     return rows.assign(dob=pd.to_datetime(rows.dob), region=rows.region.astype(float))
 
@@ -83,6 +88,10 @@ def to_workbook(rows, path):
         typed(rows).to_excel(book, sheet_name="People", startrow=2)
 
 
+def to_zip(rows, path):
+    rows.to_csv(path, index=False, compression={"method": "zip", "archive_name": "list.csv"})
+
+
 def to_parts(rows, path):
     rows[:100].to_csv(path.with_name("part-1.csv"), index=False)
     rows[100:].iloc[:, ::-1].to_csv(path.with_name("part-2.csv"), index=False, sep=";")
@@ -101,6 +110,7 @@ FORMS = {
     "tabs": text(sep="\t"),
     "pipes and quotes": text(sep="|", quoting=1),
     "gzip": lambda rows, path: path.write_bytes(gzip.compress(rows.to_csv(index=False).encode())),
+    "zip": to_zip,
     "Parquet": lambda rows, path: duckdb.from_df(typed(rows)).write_parquet(str(path)),
     "Excel": to_workbook,
     "JSON Lines": lambda rows, path: rows.to_json(path, orient="records", lines=True),
@@ -137,6 +147,10 @@ FORMS = {
     "YYYYMMDD": dates("%Y%m%d"),
     "DDMMYYYY": dates("%d%m%Y"),
     "month names": dates("%B %d, %Y"),
+    "YYYYMMDD as floats": dates("%Y%m%d.0"),
+    "French months": values(
+        "dob", lambda c: c.str.replace(r"(\d+)-(\d+)-(\d+)", in_french, regex=True)
+    ),
     "SAS dates": dates("%d%b%Y"),
     "two-digit years": dates("%d.%m.%y"),
     "times": dates("%Y-%m-%dT00:00:00Z"),
@@ -210,13 +224,13 @@ def test_different_coding_is_noticed_and_can_be_recoded(clean):
 def test_ragged_rows_can_be_set_aside(clean, tmp_path):
     a, b, expected = clean
     text(lambda s: s + "1,2\n" + "1," * 20 + "\n")(a, tmp_path / "a.csv")
-    with pytest.raises(InputError, match=f"row {len(a) + 2} has 2 values"):
+    with pytest.raises(InputError, match=f"row {len(a) + 2} has 2 values,"):
         estimates(tmp_path / "a.csv", b)
     assert estimates(tmp_path / "a.csv", b, bad_rows="set aside") == expected
 
 
 @pytest.mark.parametrize(
-    "form", ["gzip", "Parquet", "Excel", "Stata", "SPSS", "SQLite", "DuckDB", "UTF-16"]
+    "form", ["gzip", "zip", "Parquet", "Excel", "Stata", "SPSS", "SQLite", "DuckDB", "UTF-16"]
 )
 def test_a_file_cut_short_is_refused(clean, tmp_path, form):
     path = tmp_path / "list"
@@ -224,3 +238,47 @@ def test_a_file_cut_short_is_refused(clean, tmp_path, form):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 4 * 2 + 1])
     with pytest.raises(InputError, match=r"cut short|cannot be opened"):
         estimates(path, clean[1])
+
+
+def test_parts_in_a_folder_with_brackets(clean, tmp_path):
+    (tmp_path / "[2024]").mkdir()
+    assert estimates(to_parts(clean[0], tmp_path / "[2024]" / "a"), clean[1]) == clean[2]
+
+
+@pytest.mark.parametrize("mark", ", .'")
+def test_identifiers_with_thousands_separators(clean, mark):
+    a, b = (rows.assign(id=rows.person_id.astype(int) * 7919) for rows in clean[:2])
+    grouped = a.assign(id=a.id.map(lambda n: f"{n:,}".replace(",", mark) if n % 3 else n))
+    settings = {"multiple_systems": {"link_on": "id", "bootstrap": 0}}
+    found, expected = (estimate({"a": x, "b": b}, **settings).estimates for x in (grouped, a))
+    assert found == expected
+
+
+@pytest.mark.parametrize(
+    ("write", "settings", "words"),
+    [
+        (text(), {"encoding": "cp1252"}, "is UTF-8"),
+        (text(), {"encoding": "utf-16"}, "encoding"),
+        (lambda rows, path: rows.to_json(path, orient="records", indent=1), {}, "JSON array"),
+        (lambda rows, path: path.write_text("forename:Zebedee\n"), {}, "header row"),
+    ],
+)
+def test_a_misdescribed_file_is_refused(clean, tmp_path, write, settings, words):
+    write(clean[0], tmp_path / "a")
+    with pytest.raises(InputError, match=words):
+        estimates(tmp_path / "a", clean[1], **settings)
+
+
+@pytest.mark.parametrize(
+    ("form", "settings", "code"),
+    [
+        ("NULL for gaps", {"missing": ["999"]}, "possible_missing_marker"),
+        ("two-digit years", {}, "century_inferred"),
+        ("tabs", {"columns": {"surnme": "address"}, "delimiter": "tab"}, "unused_mapping"),
+    ],
+)
+def test_what_is_in_doubt_is_warned_of(clean, tmp_path, form, settings, code):
+    FORMS[form](clean[0], tmp_path / "a")
+    lists = {"a": {"data": tmp_path / "a", **settings}, "b": clean[1]}
+    found = estimate(lists, FIELDS, linkage_free={"model": "two-class", "bootstrap": 0})
+    assert code in [notice.code for notice in found.warnings]
