@@ -17,11 +17,13 @@ HOUSEHOLD = PERSON | {"address": "text", "postcode": "exact"}
 SCENARIOS = {
     "unstratified": (HOUSEHOLD, {}),
     "200 strata": (HOUSEHOLD, {"regions": 200}),
+    "2,000 strata": (HOUSEHOLD, {"regions": 2000}),
     "200 strata, 3% in the wrong one": (HOUSEHOLD, {"regions": 200, "region_errors": 0.03}),
     "unstratified, no address": (PERSON, {}),
     "3% duplicates": (HOUSEHOLD, {"duplicates": 0.03}),
     "70% of households missed as one": (HOUSEHOLD, {"together": 0.7}),
 }
+MAIN = ("unstratified", "200 strata")  # the others get a third of the draws
 PAPER = {
     1: (1000, (0.5, 0.5), M["6,1"], U["6,1"]),
     13: (150, (0.5, 0.5), M["6,1"], U["6,1"]),
@@ -54,7 +56,8 @@ def main(draws: int = 300, only: str = "") -> None:
     with ProcessPoolExecutor() as pool:
         print("| Lists | Bias, % | Cover, % | RMSE, % | To perfect linkage | `ok`, % |")
         for name in (name for name in SCENARIOS if only in name):
-            rows = list(pool.map(partial(realistic, name), range(draws)))
+            seeds = range(draws if name in MAIN else draws // 3)
+            rows = list(pool.map(partial(realistic, name), seeds))
             ours, perfect, covered, ok = np.array(rows).T
             print(
                 f"| {name} | {100 * ours.mean():+.2f} | {100 * covered.mean():.1f} | "

@@ -54,7 +54,7 @@ def added(strata: Sequence[Estimate], confidence: float) -> Estimate:
     for stratum in strata:
         summed += _without_failures(stratum)
     failed = sum(int(np.isnan(replicates).sum()) for replicates in drawn)
-    floor = sum(s.lower or 0.0 for s in strata)
+    floor = sum(min(s.lower or 0.0, s.observed or 0.0) for s in strata)
     return with_interval(total, summed, confidence, floor).with_details(failed_replicates=failed)
 
 

@@ -57,6 +57,14 @@ class Prepared:
             self.lists[name].fields, self.lists[name].stratum, len(self.strata.keys) + 1
         )
 
+    def without_fields(self, names: Sequence[str]) -> "Prepared":
+        """The same lists with fewer compared fields, unless that would leave none."""
+        kept = [f for f, field in enumerate(self.scheme.fields) if field.name not in names]
+        if len(kept) in (0, len(self.scheme.fields)):
+            return self
+        lists = {name: replace(own, fields=own.fields[:, kept]) for name, own in self.lists.items()}
+        return replace(self, scheme=Scheme(tuple(self.scheme.fields[f] for f in kept)), lists=lists)
+
     def sizes(self, name: str) -> Ints:
         return np.bincount(self.lists[name].stratum, minlength=len(self.strata.keys) + 1)
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, pdtr, stdtrit
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Flags, Floats, Ints
 from estimation.intervals import with_interval
 from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.streams import stream
@@ -14,6 +14,7 @@ from estimation.totals import sum_strata
 
 _FEW_AREAS = 10
 _MANY_RECORDS = 10
+_STRAY_RECORDS = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,15 @@ class Design:
     area: Ints  # by cell
     post_stratum: Ints  # by cell
     cell_counts: Ints  # (cells, lists), the census first
+    unplaced: int  # census records with no post-stratum or no area
+    unplaced_in_sample: int
+
+
+def surveyed_areas(census: Ints, survey: Ints) -> Flags:
+    """From each area's records. One that has a stray or two of the survey was not sampled."""
+    usual = (survey * np.minimum(survey / np.maximum(census, 1), 1.0)).sum() / max(survey.sum(), 1)
+    stray = (survey <= _STRAY_RECORDS) & (pdtr(survey, usual * census / 2) < 0.01)
+    return np.asarray((survey > 0) & ~stray)
 
 
 def carried_to_all_areas(
@@ -42,9 +52,11 @@ def carried_to_all_areas(
     if sample.estimate is None:
         return Estimates(sample, ())
     areas, shape = len(design.weights), (len(design.weights), len(design.keys))
+    estimated = np.array([c.estimate or 0.0 if c else 0.0 for c in cells])
+    surveyed = min(design.cell_counts[estimated > 0, 1:].sum() / estimated.sum(), 1.0)
     by_cell = np.array(
         [
-            _cell(cell, counts, design.census)
+            _cell(cell, counts, design.census, surveyed)
             for cell, counts in zip(cells, design.cell_counts, strict=True)
         ]
     )
@@ -52,8 +64,7 @@ def carried_to_all_areas(
     for table, values in zip((size, counted, genuine), by_cell.T, strict=True):
         table[design.area, design.post_stratum] = values * design.weights[design.area]
 
-    # Rao and Wu's bootstrap, narrowed for a large sample and widened to Student's t for a small
-    # one.
+    # Rao and Wu's bootstrap, narrowed for a large sample, and widened to Student's t for a small.
     rng, sampled = stream(seed, "areas"), areas / design.all_areas
     draws = (
         rng.multinomial(max(areas - 1, 1), np.full(areas, 1 / areas), replicates)
@@ -85,24 +96,29 @@ def carried_to_all_areas(
     ]
     if not sample.status.usable:
         strata = [s.with_findings(inherited[:1]) if s.estimate else s for s in strata]
-    total = total.with_findings(inherited).with_details(
-        areas={"sampled": areas, "all": design.all_areas}, sampled_areas=sample.to_dict()
+    total = total.with_findings([*_unplaced_findings(design), *inherited]).with_details(
+        left_out={**total.details["left_out"], "records_with_no_stratum": design.unplaced},
+        areas={"sampled": areas, "all": design.all_areas},
+        sampled_areas=sample.to_dict(),
     )
     return Estimates(total, tuple(strata))
 
 
-def _cell(cell: Estimate | None, counts: Ints, census: str) -> tuple[float, float, float]:
+def _cell(
+    cell: Estimate | None, counts: Ints, census: str, surveyed: float
+) -> tuple[float, float, float]:
     """The cell's population, its census records, and the people that those stand for.
 
     Leaving out the small cells that have no overlap would bias the ratio, so they get Chapman's
-    estimate. A large one is an area that the survey did not really cover.
+    estimate. In a large one, either the census missed everybody, of whom the survey has the usual
+    share `surveyed`, or the survey did not really cover it.
     """
     if cell is not None and cell.estimate is not None:
         return cell.estimate, counts[0], cell.details["on_list"][census]
     if cell is not None and cell.details.get("kind") == "mistyped":
         return 0.0, counts[0], 0.0
     if counts.max() > _MANY_RECORDS:
-        return 0.0, 0.0, 0.0
+        return counts[1:].sum() / surveyed if counts[0] == 0 else 0.0, 0.0, 0.0
     return (counts[0] + 1) * (counts[1:].sum() + 1) - 1, counts[0], counts[0]
 
 
@@ -125,6 +141,20 @@ def _linkage_error(
     )
 
 
+def _unplaced_findings(design: Design) -> list[Finding]:
+    """The ratio makes up for unplaced census records as often as the sampled areas show them."""
+    share = design.unplaced / design.census_counts.sum()
+    beyond = abs(share - design.unplaced_in_sample / max(design.cell_counts[:, 0].sum(), 1))
+    if beyond <= 0.01:
+        return []
+    reason = (
+        f"{design.unplaced:,} census records ({share:.1%}) lack a post-stratum or an area, and the "
+        "sampled areas do not show the same share. Unless they have it, the estimate is off by up "
+        f"to {beyond:.1%}. Fill in those values."
+    )
+    return [Finding(Status.UNRELIABLE if beyond > 0.05 else Status.CAUTION, reason)]
+
+
 def _area_findings(areas: int, sampled: float) -> list[Finding]:
     if areas >= _FEW_AREAS or (areas and sampled == 1):
         return []
@@ -132,15 +162,6 @@ def _area_findings(areas: int, sampled: float) -> list[Finding]:
         f"This post-stratum occurs in {areas} sampled areas, too few for its ratio and interval."
         " Merge it with another."
     )
-    return [
-        Finding(
-            (
-                Status.NOT_ESTIMABLE
-                if areas == 0
-                else Status.UNRELIABLE
-                if areas < 3
-                else Status.CAUTION
-            ),
-            reason,
-        )
-    ]
+    if areas == 0:
+        return [Finding(Status.NOT_ESTIMABLE, reason)]
+    return [Finding(Status.UNRELIABLE if areas < 3 else Status.CAUTION, reason)]

@@ -141,8 +141,7 @@ def rank_models(counts: Floats, search: Search, seed: int) -> Ranking:
         around = {model for centre in restarts for model in _neighbours(centre, lists, order)}
         models = sorted(around | set(restarts), key=lambda model: (len(model.terms), model.terms))
     fits = fit(counts, models)
-    sizes = np.array([model.parameters for model in models])
-    scores = price * sizes - 2 * (fits.value - gammaln(counts + 1).sum())
+    scores = criterion_scores(counts, models, fits.value, price)
     ranked = np.flatnonzero(fits.exists)
     ranked = ranked[np.argsort(np.round(scores[ranked], 6), kind="stable")]
     return Ranking(
@@ -154,6 +153,14 @@ def rank_models(counts: Floats, search: Search, seed: int) -> Ranking:
         price,
         restarts,
     )
+
+
+def criterion_scores(
+    counts: Floats, models: Sequence[Model], value: Floats, price: float
+) -> Floats:
+    """The information criterion of `models`, whose fits reached the log-likelihoods `value`."""
+    sizes = np.array([model.parameters for model in models])
+    return np.asarray(price * sizes - 2 * (value - gammaln(counts + 1).sum()))
 
 
 def _included(model: Model, lists: int) -> Flags:

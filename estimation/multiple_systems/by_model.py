@@ -81,6 +81,8 @@ def estimate_by_model(
         )
     fitted = adjusted(counts[None, :], model, correction, present)[0]
     se, profile = standard_error(fitted, model), profile_interval(counts, model, method.confidence)
+    if ranking and ranked and not shared and se:
+        result = result.with_findings(checks.heterogeneity_findings(table, ranking, result, se))
     result = result.with_details(given_the_model={"se": se, "profile_interval": profile})
     # Resampling cannot fill an empty cell, so where nobody seems missed it has nothing to vary.
     if profile and (method.model or (method.replicates and missing[0] < 1e-6)):

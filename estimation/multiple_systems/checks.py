@@ -9,10 +9,12 @@ from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.errors import counted
 from estimation.loglinear.existence import existence
-from estimation.loglinear.models import Model
+from estimation.loglinear.fitting import fit
+from estimation.loglinear.models import Model, parse_model
+from estimation.loglinear.search import Ranking, criterion_scores
 from estimation.result import Estimate, Finding, Status
 
-_CLOSE_RIVAL = 6.0
+_AS_GOOD, _CLOSE_RIVAL = 2.0, 6.0
 _WIDE_DISAGREEMENT = 1.5
 _POOR_FIT = 0.001
 _NO_MAXIMUM = {
@@ -81,6 +83,25 @@ def fit_findings(details: Mapping[str, Any]) -> list[Finding]:
     reason = (
         f"The model fits poorly (deviance {details['deviance']:.1f} on {details['df']} degrees "
         "of freedom), and the interval does not allow for that. Allow more interactions."
+    )
+    return [Finding(Status.CAUTION, reason)]
+
+
+def heterogeneity_findings(
+    table: CaptureTable, ranking: Ranking, fitted: Estimate, se: float
+) -> list[Finding]:
+    """People who differ in how easily all lists catch them give a model that no search tries."""
+    model = parse_model("quasi-symmetry", table.lists)
+    found = fit(table.counts, [model])
+    if not found.exists[0] or fitted.estimate is None:
+        return []
+    size = table.observed + found.missing[0]
+    score = criterion_scores(table.counts, [model], found.value, ranking.price)[0]
+    if score > ranking.scores[0] + _AS_GOOD or abs(size - fitted.estimate) < 2 * se:
+        return []
+    reason = (
+        f"A model in which people differ in how easily they are caught fits as well, and gives "
+        f'{size:,.0f}. The interval does not allow for it: see model = "quasi-symmetry".'
     )
     return [Finding(Status.CAUTION, reason)]
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from estimation.linkage_free.auto.across import Lost, lost_matches, unmatched
+from estimation.arrays import Flags
+from estimation.linkage_free.auto.across import Lost, lost_matches, repeated_share, unmatched
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.within import look_within
 from flows.routes.pair_evidence import Comparer, Pairing
@@ -18,7 +20,7 @@ _ONE_BAND = np.zeros(1, dtype=np.int64)
 
 
 def search_across_strata(
-    comparer: Comparer, lists: Sequence[Records], fitter: Fitter, fit: Fit
+    comparer: Comparer, lists: Sequence[Records], fitter: Fitter, fit: Fit, household: Flags
 ) -> Lost:
     """Compare the records with no partner in their own stratum, or with no stratum at all."""
     first, second = (
@@ -30,24 +32,31 @@ def search_across_strata(
     between = _across(first, second).thinned(step)
     if between.pairs == 0:
         return Lost(np.zeros(free_records.shape))
+    thinning = [
+        max(math.ceil(2 * len(each.codes) ** 2 / MOST_PAIRS), 1) for each in (first, second)
+    ]
     decoys = [
-        comparer.tally(
-            f"Compare across the {place} list's strata", _across(records, records).thinned(thinning)
-        )
-        for place, records in (("first", first), ("second", second))
-        for thinning in [max(math.ceil(2 * len(records.codes) ** 2 / MOST_PAIRS), 1)]
+        comparer.tally(f"Compare across the {place} list's strata", _across(each, each).thinned(n))
+        for place, each, n in zip(("first", "second"), (first, second), thinning, strict=True)
     ]
     evidence = comparer.evidence("Compare across strata", between)
-    if not len(evidence.row):
-        return Lost(np.zeros(free_records.shape))
 
     def measure() -> Lost:
         within = look_within(
             comparer.pooled(Tally.merged(decoys), _ONE_BAND, 0.5), 2 * len(between.left.codes)
         )
+        records = np.array([len(each.codes) for each in lists])
+        tables = [
+            comparer.pooled(tally, _ONE_BAND, 0.5 * weight)
+            for tally, weight in zip(decoys, thinning / records, strict=True)
+        ]
+        repeated = repeated_share(within, household, tables, free_records.sum(axis=0) / records)
+        if not len(evidence.row):
+            return Lost(np.zeros(free_records.shape), repeated=repeated)
         strata = first.block[::step], second.block
         suspect = np.append(fit.matches < 0.5, True)
-        return lost_matches(evidence, within, fitter.model, fit, strata, free_records, suspect)
+        lost = lost_matches(evidence, within, fitter.model, fit, strata, free_records, suspect)
+        return replace(lost, repeated=repeated)
 
     return comparer.engine.stage("Fit the matches across strata", measure)
 

@@ -1,6 +1,7 @@
 """The linkage-free route under the model `auto`: all strata are fitted together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from estimation.linkage_free.auto.estimates import Fitted, summed_estimates
 from estimation.linkage_free.auto.evidence import size_bands
 from estimation.linkage_free.auto.fitting import Fitter
 from estimation.linkage_free.auto.match_model import MatchModel
+from estimation.linkage_free.auto.second_records import second_records
 from estimation.linkage_free.auto.selection import choose_model
 from estimation.linkage_free.auto.within import clustering
 from estimation.linkage_free.common_checks import field_findings
@@ -32,6 +34,7 @@ _NO_PAIRS = Finding(
 def auto_route(
     prepared: Prepared, names: Sequence[str], replicates: int, config: Config, engine: Engine
 ) -> Estimates:
+    prepared = prepared.without_fields(config.blocks)  # within a stratum they are constant
     lists = thread_map(prepared.records, names, config.threads)
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
@@ -50,19 +53,25 @@ def auto_route(
     prior = model.vague_prior(*comparer.scheme.own_patterns([each.codes for each in lists]))
     fitter = Fitter(evidence, model, prior, within.found, config.threads)
     matches = engine.stage("Fit the models", lambda: choose_model(fitter))
+    seconds = second_records(evidence, matches.fit, within.found, within.tables, within.copied)
+    if seconds.classes.any():  # as non-matches, they have taken the matches of people who moved
+        known = replace(within.found, duplicate=within.found.duplicate | seconds.classes)
+        fitter = Fitter(evidence, model, prior, known, config.threads)
+        matches = engine.stage("Fit again, given second records", lambda: choose_model(fitter))
+    findings += checks.look_alike_findings(within.found, seconds)
+    duplicates = within.duplicates + np.vstack([seconds.by_stratum, [0, 0]])
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)
-    lost = search_across_strata(comparer, within.lists, fitter, matches.fit)
+    lost = search_across_strata(comparer, within.lists, fitter, matches.fit, within.found.household)
 
     exact = [prepared.lists[name].rows.set_aside.get(EXACT_DUPLICATE, 0) for name in names]
-    near = within.duplicates.sum(axis=0)
-    for side, name in enumerate(names):
-        findings += checks.duplicate_findings(name, exact[side], near[side], records[:, side].sum())
+    near = duplicates.sum(axis=0)
+    findings += checks.duplicate_findings(names, exact, near, records.sum(axis=0))
     others = np.maximum(evidence.table.counts - matches.fit.row_matches, 0.0)
     grouped = clustering(
         within.found.different_people, within.tables, evidence.table, others, within.records
     )
-    fitted = Fitted(names, records, within.duplicates, matches, lost, grouped)
+    fitted = Fitted(names, records, duplicates, seconds.relative_variance, matches, lost, grouped)
 
     def conclude() -> Estimates:
         keys = prepared.strata.standard_keys
@@ -74,8 +83,9 @@ def auto_route(
     estimates = engine.keyed(replicates, config.seed, config.confidence).stage(
         "Check and bootstrap", conclude
     )
-    duplicates = {name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
-    total = estimates.total.with_details(duplicates=duplicates)
+    total = estimates.total.with_details(
+        duplicates={name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
+    )
     return prepared.labelled(total, estimates.strata)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from estimation.arrays import Floats, Ints
 from estimation.capture_table import CaptureTable, histories
 from estimation.census.adjustments import overcount_findings
+from estimation.multiple_systems.link_checks import unsettled_findings
 from estimation.result import Estimates, Finding, Status
 from flows.config.schema import Config
 from flows.inputs import decisions_hash
@@ -22,7 +23,7 @@ from flows.result import Notice
 from flows.routes.capture_tables import estimate_tables
 from flows.routes.covariates import estimate_with_covariates
 from flows.routes.finishing import Adjust
-from flows.routes.missed_links import with_missed_links
+from flows.routes.missed_links import with_link_checks
 from linkage.linking.people import settled
 from linkage.linking.review import Rows, read_decisions, review_table
 from linkage.linking.rules import MOST_SHARING, Decisions, Linkage, link
@@ -69,10 +70,8 @@ def linked_route(
     placed = np.concatenate([each.stratum for each in lists])
     stratum, disagreeing = settled(linkage, np.where(placed == count, -1, placed))
     history = linkage.history
-    cells = np.bincount(
-        stratum % (count + 1) << len(names) | history, minlength=count + 1 << len(names)
-    )
-    by_stratum = cells.reshape(count + 1, -1).astype(float)
+    by_stratum = np.zeros((count + 1, 2 ** len(names)))  # the last row is for no stratum
+    np.add.at(by_stratum, (stratum, history), 1.0)
 
     def estimated(counts: Floats, engine: Engine) -> Estimates:
         tables = [CaptureTable(tuple(names), row) for row in counts[:-1]]
@@ -97,9 +96,9 @@ def linked_route(
         "people_in_several_strata": disagreeing,
     }
     checked = replace(estimates.total, status=Status.OK, reasons=(), details={"linkage": account})
-    checked = checked.with_findings(_unsettled_findings(linkage))
+    checked = checked.with_findings(unsettled_findings(_doubtful_records(linkage), len(list_of)))
     if config.fields:
-        checked = with_missed_links(
+        checked = with_link_checks(
             checked, _links_by_pair(history, names), prepared, config, unlinked
         )
 
@@ -110,7 +109,7 @@ def linked_route(
         )
 
     def adjust(overcount: Mapping[str, float], odds_ratio: float) -> Estimates:
-        """Records of nobody in the population are on their own list only."""
+        """Records of nobody in the population are on one list. No odds ratio applies here."""
         rates, alone = (
             np.array([overcount.get(name, 0.0) for name in names]),
             1 << np.arange(len(names)),
@@ -148,19 +147,12 @@ def _account(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> dict[str, An
     }
 
 
-def _unsettled_findings(linkage: Linkage) -> list[Finding]:
-    """Records that could not be linked for want of a usable key count as people on one list."""
+def _doubtful_records(linkage: Linkage) -> int:
+    """Those with no usable key, or that stay ambiguous or in conflict."""
     pairs = np.vstack([p for rule in linkage.rules for p in (rule.ambiguous, rule.conflicting)])
     doubtful = linkage.unusable.copy()
     doubtful[linkage.unsettled(pairs).ravel()] = True
-    share = float(doubtful.mean())
-    if share <= 0.005:
-        return []
-    reason = (
-        f"{doubtful.sum():,} records ({share:.1%}) could not be linked, as their keys are missing, "
-        "shared or in conflict. Each missed link raises the estimate: add a rule, or review them."
-    )
-    return [Finding(Status.UNRELIABLE if share > 0.05 else Status.CAUTION, reason)]
+    return int(doubtful.sum())
 
 
 def _notices(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> list[Notice]:

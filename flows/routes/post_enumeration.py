@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.census.post_enumeration import Design
+from estimation.census.post_enumeration import Design, surveyed_areas
 from estimation.errors import InputError
 from flows.config.schema import Config
 from flows.preparation import Prepared, PreparedList
@@ -13,14 +13,16 @@ from linkage.strata import Strata
 
 
 def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Design]:
-    """The strata of `prepared` are post-strata by area. An area is sampled if the survey has it."""
+    """The strata of `prepared` are post-strata by area."""
     settings = config.post_enumeration
     assert settings is not None
     census, survey = prepared.lists[settings.census], prepared.lists[settings.survey]
     names = prepared.categories[settings.area]
-    sampled = np.zeros(len(names) + 1, dtype=bool)
-    sampled[survey.covariates[settings.area]] = True
-    sampled[-1] = False
+    by_area = [
+        np.bincount(each.covariates[settings.area] + 1, minlength=len(names) + 1)
+        for each in (census, survey)
+    ]
+    sampled = np.append(surveyed_areas(by_area[0][1:], by_area[1][1:]), False)  # -1 is no area
     in_census = np.unique(census.covariates[settings.area])
     if not sampled[in_census].any():
         raise InputError(
@@ -54,14 +56,16 @@ def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Desi
     post_stratum = np.array([place[values] for values in wider], dtype=np.int64)
     others = [name for name in sample.lists if name != settings.census]
     design = Design(
-        settings.census,
-        [dict(zip(config.strata, values, strict=True)) for values in place],
-        np.bincount(post_stratum, prepared.sizes(settings.census)[:-1]).astype(np.int64),
-        _weights(prepared, config, np.flatnonzero(sampled)),
-        len(np.union1d(in_census[in_census >= 0], np.flatnonzero(sampled))),
-        (np.cumsum(sampled) - 1)[area[cells]],
-        post_stratum[cells],
-        np.column_stack([sample.sizes(name)[:-1] for name in (settings.census, *others)]),
+        census=settings.census,
+        keys=[dict(zip(config.strata, values, strict=True)) for values in place],
+        census_counts=np.bincount(post_stratum, prepared.sizes(settings.census)[:-1]).astype(int),
+        weights=_weights(prepared, config, np.flatnonzero(sampled)),
+        all_areas=len(np.union1d(in_census[in_census >= 0], np.flatnonzero(sampled))),
+        area=(np.cumsum(sampled) - 1)[area[cells]],
+        post_stratum=post_stratum[cells],
+        cell_counts=np.column_stack([sample.sizes(n)[:-1] for n in (settings.census, *others)]),
+        unplaced=int(prepared.sizes(settings.census)[-1]),
+        unplaced_in_sample=int(sample.sizes(settings.census)[-1]),
     )
     return sample, design
 
@@ -82,7 +86,7 @@ def _weights(prepared: Prepared, config: Config, areas: Ints) -> Floats:
     sums, counts = (np.bincount(area, w, areas.max() + 1)[areas] for w in (weight, None))
     if (weight <= 0).any() or not counts.all():
         raise InputError(
-            f"Every sampled area needs a '{settings.weight}' above 0 in '{settings.survey}'. Fill"
-            " it in."
+            f"Every sampled area needs a '{settings.weight}' above 0 in '{settings.survey}'. "
+            "Fill it in."
         )
     return np.asarray(sums / counts, dtype=float)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.evidence import PooledCounts
 from estimation.linkage_free.auto.within import Within, look_within, surplus_chance
 from flows.routes.pair_evidence import Comparer, Pairing, rows_of_pairs
@@ -24,6 +24,7 @@ class WithinLists:
     records: int  # whose pairs the tables count
     lists: Sequence[Records]  # without their likely near duplicates
     duplicates: Floats  # (blocks, 2): all near duplicates, whether dropped or only expected
+    copied: Sequence[Flags]  # of the records in strata, those of which a duplicate was dropped
 
 
 def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: Ints) -> WithinLists:
@@ -38,6 +39,7 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
     found = comparer.engine.stage("Find kinds of non-match", lambda: look_within(both, records))
     tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
     kept, duplicates = list(lists), np.zeros((len(bands) + 1, 2))
+    copied = [np.zeros(len(each.codes), dtype=bool) for each in lists]
     for side, table in enumerate(tables if found.duplicate.any() else ()):
         title = titles[side].replace("Compare within", "Find duplicates in")
         if step > 1:  # the sample has not seen every pattern
@@ -53,7 +55,10 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
         # Dropping a real person by mistake only lowers the list's coverage, which biases nothing.
         dropped = surplus > 0.5
         kept[side] = lists[side].where(~dropped)
+        copied[side][second[dropped[first] & (by_pair > 0.5)]] = True
+        copied[side] = copied[side][~dropped]
         unlisted = max((table.counts * chance).sum() - by_pair.sum() / 2, 0.0)
         expected = np.where(dropped, 1.0, surplus + unlisted / len(block))
         duplicates[:, side] = np.bincount(block, expected, len(duplicates))
-    return WithinLists(found, tables, records, kept, duplicates)
+    placed = [flags[: each.bounds[-2]] for flags, each in zip(copied, kept, strict=True)]
+    return WithinLists(found, tables, records, kept, duplicates, placed)

@@ -114,6 +114,51 @@ def test_duplicates_are_counted_and_corrected_for():
     assert total.estimate == pytest.approx(case.perfect, rel=0.01)
 
 
+def elsewhere(rows, share):
+    """Some of the `rows` again, at the homes of other people."""
+    again, homes = rows.sample(frac=share, random_state=1), ["address", "postcode", "region"]
+    again[homes] = rows[homes].sample(len(again), random_state=2).to_numpy()
+    return pd.concat([rows, again])
+
+
+def test_second_records_at_another_address_are_corrected_for():
+    case = simulated(6000)
+    perfect, records = case.perfect, len(case.lists["b"])
+    case.lists["b"] = elsewhere(case.lists["b"], 0.08)
+    total = case.total()
+    assert total.details["duplicates"]["b"]["near"] == pytest.approx(0.08 * records, rel=0.12)
+    assert total.details["duplicates"]["a"]["near"] < 5
+    assert total.estimate == pytest.approx(perfect, rel=0.008)
+
+
+def test_second_records_that_cannot_be_corrected_for_are_not_ok():
+    stratified = simulated(6000, ("region",), regions=20)
+    stratified.lists["b"] = elsewhere(stratified.lists["b"], 0.05)
+    assert "two strata of one list" in stratified.total().reasons[0]
+    people = elsewhere(simulate_lists(6000, {"a": 1, "b": 1}, errors=0, gaps=0)["a"], 0.05)
+    lists = {name: people.sample(frac=0.8, random_state=n) for n, name in enumerate("ab")}
+    total = Case(lists, HOUSEHOLD).total()
+    assert (total.status, "all but 'address' or 'postcode'" in total.reasons[0]) == (
+        "caution",
+        True,
+    )
+
+
+def test_tiny_strata_give_no_narrower_interval_than_none():
+    lists = simulate_lists(5000, {"a": 0.9, "b": 0.3}, errors=0.02)
+    for rows in lists.values():
+        rows["pair"] = rows.person_id.astype(int) % 2500
+    whole, tiny = (Case(lists, PERSON, strata).total() for strata in ((), ("pair",)))
+    assert tiny.se == pytest.approx(1.15 * whole.se, rel=0.2)
+    assert tiny.estimate - tiny.lower > 1.5 * tiny.se
+
+
+def test_a_stratum_variable_among_the_fields_is_left_out():
+    case = simulated(strata=("sex",))
+    fewer = case._replace(fields={f: how for f, how in case.fields.items() if f != "sex"})
+    assert (case.total().estimate, case.total().status) == (fewer.total().estimate, "ok")
+
+
 def test_households_missed_together_widen_the_interval():
     alone, together = (simulated(12_000, together=t).total() for t in (0, 1))
     assert alone.details["design_effect"] == 1

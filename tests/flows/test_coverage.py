@@ -124,3 +124,39 @@ def test_the_publishable_table(lists):
     shown = table.dropna(subset="estimate")
     assert (shown[["estimate", "lower", "upper", "people"]] % 5 == 0).all(axis=None)
     assert shown.rate.tolist() == pytest.approx((shown.people / shown.estimate).tolist(), abs=5e-4)
+
+
+@pytest.fixture(scope="module")
+def surveyed():
+    lists = census_and_survey(20_000, 0.1, seed=1)
+    return *lists.values(), national_total(*lists.values())
+
+
+def national_total(census, survey):
+    lists = {"census": census, "survey": survey}
+    result = estimate(lists, FIELDS, strata=["sex"], post_enumeration=DESIGN)
+    return result.estimates["linkage_free"].total
+
+
+@pytest.mark.parametrize("column", ["sex", "area"])
+def test_unplaced_census_records_outside_the_sample_are_not_lost_silently(surveyed, column):
+    census, survey, clean = surveyed
+    blank = ~census.area.isin(survey.area) & (census.area.astype(int) % 10 == 0)
+    total = national_total(census.assign(**{column: census[column].mask(blank)}), survey)
+    assert (clean.status, total.status) == ("ok", "unreliable")
+    assert total.details["left_out"]["records_with_no_stratum"] >= blank.sum()
+
+
+def test_stray_area_codes_sample_no_area(surveyed):
+    census, survey, clean = surveyed
+    strays = survey.copy()
+    strays.iloc[:1000:100, strays.columns.get_loc("area")] = census.area.unique()[:10]
+    total = national_total(census, strays)
+    assert (total.details["areas"], total.status) == (clean.details["areas"], "ok")
+
+
+def test_an_area_that_the_census_missed_counts_as_undercount(surveyed):
+    census, survey, clean = surveyed
+    total = national_total(census[census.area != survey.area.mode()[0]], survey)
+    share = survey.area.value_counts().max() / len(survey)
+    assert total.estimate / clean.estimate - 1 == pytest.approx(share, rel=0.3)

@@ -221,3 +221,17 @@ def test_essnet():
     )
     assert missed["estimate_with_perfect_links"] == pytest.approx(25_943.8, rel=0.01)
     assert total.status == "unreliable"
+
+
+def test_near_duplicates_that_the_rules_leave_set_the_status():
+    lists = simulate_lists(4000, {"a": 0.8, "b": 0.7}, errors=0.02)
+    again = lists["b"].sample(200, random_state=1)
+    again = again.assign(surname=again.surname + "e", person_id=None)
+    lists["b"] = pd.concat([lists["b"], again])
+    fields = {"forename": "name", "surname": "name", "dob": "date", "address": "text"}
+    result = estimate(lists, fields, multiple_systems={"link_on": [["person_id"], ["area", "dob"]]})
+    total = result.estimates["multiple_systems"].total
+    assert total.details["near_duplicate_share"]["b"] == pytest.approx(
+        200 / len(lists["b"]), rel=0.2
+    )
+    assert total.status == "unreliable"

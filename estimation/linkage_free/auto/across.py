@@ -1,15 +1,18 @@
 """Matches whose two records lie in different strata."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.linkage_free.auto.evidence import Evidence
+from estimation.linkage_free.auto.evidence import Evidence, PooledCounts
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.match_model import Dependence, MatchModel
 from estimation.linkage_free.auto.selection import uncertainty
 from estimation.linkage_free.auto.within import Within
+
+_FEW_PAIRS = 6
 
 
 @dataclass(frozen=True)
@@ -17,12 +20,14 @@ class Lost:
     """`by_stratum` is (strata, 2): each list's records whose partner is in another stratum.
 
     `unmeasured` is how many more there might be, when the fields are too weak to tell.
+    `repeated` is the share of the lists' records that seem to repeat one in another stratum.
     """
 
     by_stratum: Floats
     sd: float = 0.0
     sampled: float = 1.0
     unmeasured: float = 0.0
+    repeated: float = 0.0
 
     @property
     def total(self) -> float:
@@ -37,6 +42,23 @@ def unmatched(fit: Fit) -> tuple[Flags, Flags]:
         for records, size in zip((left, right), bounds[-1, :2], strict=True)
     )
     return first, second
+
+
+def repeated_share(
+    within: Within, household: Flags, tables: Sequence[PooledCounts], unmatched_share: Floats
+) -> float:
+    """Roughly, what people with records in two strata of one list add to the estimate.
+
+    `tables` counts, for each of a list's records, the pairs of unmatched records in different
+    strata. A person shows there only if the other list lacks them.
+    """
+    same = within.duplicate | within.one_person(household)
+    pooled, *found = (within.classes.members(t)[same].sum() for t in (within.table, *tables))
+    if pooled < _FEW_PAIRS:
+        return 0.0
+    # The copies are themselves unmatched, so a share d of them shows as d·(unmatched − d).
+    root = np.sqrt(np.maximum(unmatched_share**2 - 4 * np.array(found), 0.0))
+    return float((unmatched_share - root).sum() / 2)
 
 
 def lost_matches(

@@ -1,17 +1,24 @@
 """The checks that set the status of an `auto` estimate. docs/auto.md lists the thresholds."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from estimation.arrays import Floats, Ints
+from estimation.errors import counted
 from estimation.linkage_free.auto.across import Lost
 from estimation.linkage_free.auto.diagnostics import Diagnostics
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.match_model import Dependence
+from estimation.linkage_free.auto.second_records import SecondRecords
 from estimation.linkage_free.auto.selection import Matches
+from estimation.linkage_free.auto.within import Within
 from estimation.linkage_free.common_checks import NO_OVERLAP, direction_findings, few_matches
 from estimation.linkage_free.patterns import EQUAL
 from estimation.result import Finding, Status
 
 _STRONGER = "Add a field that tells people apart, or compare names and dates with the presets."
+_FEW_DUPLICATES = 0.005
 
 
 def graded(value: float, caution: float, unreliable: float) -> Status:
@@ -58,24 +65,57 @@ def lost_findings(lost: Lost, inside: float) -> list[Finding]:
             + _STRONGER
         )
         findings.append(Finding(Status.CAUTION, reason))
+    if lost.repeated > _FEW_DUPLICATES:
+        reason = (
+            "Some people seem to have records in two strata of one list, which would make the "
+            f"estimate roughly {lost.repeated:.1%} too high. It is not corrected for them: remove "
+            "them at the source, or compare with a run without strata."
+        )
+        findings.append(Finding(graded(lost.repeated, _FEW_DUPLICATES, 0.07), reason))
     return findings
 
 
-def duplicate_findings(name: str, exact: int, near: float, records: int) -> list[Finding]:
+def look_alike_findings(within: Within, second: SecondRecords) -> list[Finding]:
+    """Second records that both lists hold find partners, and so pass for different people."""
+    doubtful = within.one_person(within.household) & ~second.classes
+    if (share := within.members[doubtful].sum()) <= _FEW_DUPLICATES:
+        return []
+    differing = np.flatnonzero(within.differing[doubtful].any(axis=0))
+    fields = " or ".join(f"'{within.table.layout.fields[f].name}'" for f in differing)
+    reason = (
+        f"About {share:.1%} of the records repeat another of their list in all but {fields}, and "
+        "were taken for different people. If they are not, the estimate is too high by that "
+        "share or more: remove them at the source."
+    )
+    return [Finding(graded(share, _FEW_DUPLICATES, 0.1), reason)]
+
+
+def duplicate_findings(
+    names: Sequence[str], exact: Sequence[int], near: Floats, records: Ints
+) -> list[Finding]:
+    """Each argument has an entry for each list."""
     findings = []
-    if near >= 0.5:
+    if where := [
+        f"{counted(n, 'near duplicate')} in '{name}'"
+        for name, n in zip(names, near, strict=True)
+        if n > 0.5
+    ]:
+        effect = (records / np.maximum(records - near, 1)).prod() - 1
         reason = (
-            f"List '{name}' seems to hold {near:,.0f} near duplicates, which would have made the "
-            f"estimate {near / max(records - near, 1):.1%} higher. It is corrected for them; "
-            "removing them at the source is safer."
+            f"The estimate is corrected for about {' and '.join(where)}, and would be {effect:.2%} "
+            "higher if they were different people. Removing them at the source is safer."
         )
-        findings.append(Finding(graded(near / records, 0.02, 0.3), reason))
-    if exact > 0.1 * records:
-        reason = (
-            f"In list '{name}', {exact:,} records equal another in every field, and were set "
-            "aside. If they are different people, add a field that tells them apart."
+        grave = (near / records).max() > 0.3
+        findings.append(
+            Finding(Status.UNRELIABLE if grave else graded(effect, 0.02, np.inf), reason)
         )
-        findings.append(Finding(Status.CAUTION, reason))
+    for name, copies, rest in zip(names, exact, records, strict=True):
+        if copies > 0.1 * rest:
+            reason = (
+                f"In list '{name}', {copies:,} records equal another in every field, and were set "
+                "aside. If they are different people, add a field that tells them apart."
+            )
+            findings.append(Finding(Status.CAUTION, reason))
     return findings
 
 
@@ -95,7 +135,8 @@ def _rivals(matches: Matches) -> list[Finding]:
     """A model that the data reject counts for a third: it still shows how much is assumed."""
     chosen = matches.fit
     spread = {
-        kind: abs(chosen.total / max(fit.total, 1e-9) - 1) for kind, fit in matches.rivals.items()
+        kind: abs(chosen.total / max(matches.rivals[kind].total, 1e-9) - 1)
+        for kind in matches.telling_rivals
     }
     weighed = max(gap / (3 if kind < chosen.dependence else 1) for kind, gap in spread.items())
     reason = (

@@ -42,6 +42,11 @@ class Classes:
         by_slot[:-1] = self.profile.T
         return _membership(table.slots, table.band, by_slot, np.ascontiguousarray(self.share))
 
+    def members(self, table: PooledCounts, counts: Floats | None = None) -> Floats:
+        """How many of the table's pairs, or of `counts` of them by row, are in each class."""
+        counts = table.counts if counts is None else counts
+        return np.asarray(np.einsum("i,ik->k", counts, self.membership(table)[1]))
+
     def expected_by_grade(self, table: PooledCounts) -> Floats:
         """The fitted pairs in each graded pattern, with the levels that were never seen."""
         rows, layout = table.one_row_by_grade, table.layout

@@ -37,6 +37,7 @@ class Fitted:
     names: Sequence[str]
     records: Ints  # (strata, 2)
     duplicates: Floats  # (strata, 2): the near duplicates among `records`
+    duplicate_variance: float  # relative, of the lists' sizes without them
     matches: Matches
     lost: Lost
     clustering: float  # see `within.clustering`
@@ -59,7 +60,9 @@ def summed_estimates(
     matches, sizes = fitted.matches, fitted.sizes(fitted.matches.fit)
     real = sizes.kind == Kind.REAL
     shared = stream(seed, "auto").standard_normal((2, replicates))
-    lost_sd = fitted.lost.sd * sizes.matches / sizes.matches.sum()
+    # An error in a list's size moves the estimate as the same relative error in the matches does.
+    relative = (fitted.lost.sd / sizes.matches.sum()) ** 2 + fitted.duplicate_variance
+    lost_sd = np.sqrt(relative) * sizes.matches
     both_covered = sizes.matches.sum() / sizes.estimate.sum()
     design_effect = 1 + fitted.clustering / both_covered / max(sizes.capture_variance.sum(), 1e-9)
 
@@ -71,7 +74,7 @@ def summed_estimates(
         error = matches.own_sd[s] * rng.standard_normal(replicates)
         error += matches.shared_sd[s] * shared[0] + lost_sd[s] * shared[1]
         size = (sizes.estimate[s] + missed + 1) * np.exp(-error / (sizes.matches[s] + 1)) - 1
-        return np.asarray(size)
+        return np.asarray(size - sizes.pooled_per_match * error)
 
     strata = []
     for s, key in enumerate(keys):

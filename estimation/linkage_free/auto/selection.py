@@ -1,6 +1,6 @@
 """Choose how errors depend on each other, and measure how uncertain the matches are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ class Matches:
 
     fit: Fit
     rivals: Mapping[Dependence, Fit]
+    telling_rivals: Sequence[Dependence]  # those whose distance says how much is assumed
     own_sd: Floats
     shared_sd: Floats
 
@@ -51,7 +52,10 @@ def choose_model(fitter: Fitter) -> Matches:
     if chosen.dependence > Dependence.INDEPENDENT:
         doubt.append(_MODEL_ERROR * chosen.extrapolated)
     shared = np.sqrt(shared**2 + max(np.square(doubt), default=0.0))
-    return Matches(chosen, rivals, np.sqrt(own), shared * own / max(own.sum(), 1e-300))
+    # Errors that come together in some fields only, as a mover's do, mislead the common model.
+    misled = dependent and _improves(fitter, common, richest)
+    telling = [kind for kind in rivals if not (misled and kind is Dependence.COMMON)]
+    return Matches(chosen, rivals, telling, np.sqrt(own), shared * own / max(own.sum(), 1e-300))
 
 
 def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, gammaln
 
 from estimation.arrays import Flags, Floats, Ints
 
@@ -12,6 +12,8 @@ from estimation.arrays import Flags, Floats, Ints
 _BORROWED_PEOPLE = 10.0
 # And its rate of matches lost to other strata borrows this many matches'.
 _BORROWED_MATCHES = 50.0
+# With about this many matches or fewer expected, its variance comes from the overall coverage.
+_FEW_MATCHES = 12.0
 # The chance of calling any stratum of a run uncovered when it merely is small.
 _FALSE_ALARM = 0.01
 
@@ -44,6 +46,7 @@ class Sizes:
     # The mean and variance of the unobserved, for drawing replicates.
     typical_unobserved: Floats
     capture_variance: Floats
+    pooled_per_match: float  # what one more match anywhere takes from the strata that have none
 
     @property
     def estimate(self) -> Floats:
@@ -77,26 +80,55 @@ def stratum_sizes(overlap: Overlap) -> Sizes:
     unobserved = first * second / (rate * (inside + 1 - spread / (inside + 2)))
     # Chapman's estimate falls short by exactly the unobserved of strata that have no match.
     per_single = overall[1] * overall[2] / (overall[0] + 1) / max(overall[1:].sum(), 1e-300)
-    if real.sum() > 1:
-        unobserved += _chance_of_no_match(inside, spread) * (first + second) * per_single
-    unobserved *= scale[1] * scale[2] / scale[0]
+    per_single *= real.sum() > 1
+    pooled = _chance_of_no_match(inside, spread) * (first + second) * per_single
+    unobserved = (unobserved + pooled) * scale[1] * scale[2] / scale[0]
+    # How the pooled part moves with each person on both lists, the first only, or the second only.
+    singles = 1 / max(overall[1:].sum(), 1.0)
+    pull = pooled.sum() * (np.array([-1, 1, 1]) / (overall + 1) - [0, singles, singles])
 
     cells *= scale
     borrowed = _BORROWED_PEOPLE * cells.sum(axis=0) / max(cells.sum(), 1e-300)
     observed = cells.sum(axis=1)
     m, a, b = ((cells + borrowed) * (observed / (observed + _BORROWED_PEOPLE))[:, None]).T
-    # Seber's variance. A list that seems complete is given half a miss.
+    # A list that seems complete is given half a miss.
     a, b = (np.maximum(x, 0.5 * observed / max(observed.sum(), 1e-300)) for x in (a, b))
-    variance = (m + a + 1) * (m + b + 1) * a * b / ((m + 1) ** 2 * (m + 2))
-    return Sizes(
-        kind,
-        cells[:, 0],
-        cells[:, :1] + cells[:, 1:],
-        observed,
-        unobserved,
-        a * b / (m + 1),
-        variance,
-    )
+    typical = a * b / (m + 1)
+    # Seber's variance is nearly unbiased, but only where a stratum is sure to have matches.
+    variance = (m + a + 1) * (m + b + 1) * typical / ((m + 1) * (m + 2))
+    if per_single:
+        usual = observed * (borrowed / borrowed.sum())[:, None]
+        few = np.exp(-((usual[0] / _FEW_MATCHES) ** 2))
+        small = real & (few > 1e-6)
+        missed, exact = _poisson_moments(np.maximum(usual[:, small], 1e-9), per_single, pull)
+        typical[small] += few[small] * (missed - typical[small])
+        variance[small] += few[small] * (exact - variance[small])
+    on_list, per_match = cells[:, :1] + cells[:, 1:], float(pull[1:].sum() - pull[0])
+    return Sizes(kind, cells[:, 0], on_list, observed, unobserved, typical, variance, per_match)
+
+
+def _poisson_moments(means: Floats, per_single: float, pull: Floats) -> tuple[Floats, Floats]:
+    """The mean of the unobserved, and the variance that a stratum gives the total's error.
+
+    Its cells m, a and b are Poisson with these `means`. Its estimate of the unobserved is
+    X = a·b/(m + 1), plus `per_single`·(a + b) if m = 0; and it moves the others' by `pull`·cells.
+    """
+    m, a, b = means
+    counts = np.arange(int(2 * m.max(initial=0)) + 30)[:, None]
+    chance = np.exp(counts * np.log(m) - m - gammaln(counts + 1))
+    inverse, square = ((chance / (counts + 1) ** power).sum(axis=0) for power in (1, 2))
+    none = chance[0] * per_single
+    mean = a * b * inverse + none * (a + b)
+    second = a * b * ((1 + a) * (1 + b) * square + 2 * none * (2 + a + b))
+    second += none * per_single * (a + b) * (1 + a + b)
+    # A Poisson count's covariance with X is its mean times the slope of X's mean in that mean.
+    slopes = [
+        a * b * (chance[0] - inverse) / m - none * (a + b),
+        b * inverse + none,
+        a * inverse + none,
+    ]
+    moved = (means * pull[:, None] * (2 * np.array(slopes) + pull[:, None])).sum(axis=0)
+    return a * b / m, a * b / m + second - mean**2 + moved
 
 
 def _chance_of_no_match(matches: Floats, variance: Floats) -> Floats:

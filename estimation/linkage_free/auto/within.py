@@ -1,20 +1,22 @@
 """What the pairs within each list reveal: near duplicates, and people who are missed together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.classes import Classes, discover_classes
 from estimation.linkage_free.auto.evidence import PooledCounts
-from estimation.linkage_free.patterns import distinct_rows
+from estimation.linkage_free.patterns import EQUAL, distinct_rows
 
 # Duplicates disagree outright on every field at most this often, relative to strangers.
 _DUPLICATE_DISAGREEMENT = 0.6
+_STANDS_OUT = 0.15
 # A class with more pairs than this for each record is no group of people who know each other.
 _LARGEST_GROUP = 100
 _LEAST_PRIOR_PAIRS = 20.0
+_STEPS_FOR_ONE_LIST = 30
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,21 @@ class Within:
     duplicate: Flags
     table: PooledCounts
     relevant: Flags  # the rows in which a match could be mistaken
+    members: Floats  # by class: its pairs for each record
+    differing: Flags  # (classes, fields): where a class disagrees about as often as strangers do
+    household: Flags  # the fields that relatives share
+
+    @property
+    def look_alike(self) -> Flags:
+        """The small classes that agree on at least half of the fields, as twins do."""
+        return (self.members < 0.5) & (self.differing.mean(axis=1) <= 0.5) & ~self.duplicate
+
+    def one_person(self, household: Flags) -> Flags:
+        """The look-alikes that differ only in what a person may change: the `household` fields."""
+        layout, personal = self.table.layout, _telling(self.table, self.classes) & ~household
+        equal = self.classes.profile * (layout.grades[:-1] == EQUAL)
+        mostly = np.add.reduceat(equal, layout.starts[:-1], axis=1)[:, personal] > 0.6
+        return np.asarray(self.look_alike & mostly.all(axis=1) & (personal.sum() >= 2))
 
     @property
     def different_people(self) -> Classes:
@@ -52,7 +69,17 @@ class Within:
 
     def duplicate_chance(self, table: PooledCounts) -> Floats:
         """For each row of `table`, the chance that such a pair is one person entered twice."""
-        return np.asarray(self.classes.membership(table)[1][:, self.duplicate].sum(axis=1))
+        return np.asarray(
+            self.in_one_list(table).membership(table)[1][:, self.duplicate].sum(axis=1)
+        )
+
+    def in_one_list(self, table: PooledCounts) -> Classes:
+        """The classes' sizes are fitted again, since one list may have all the duplicates."""
+        classes = self.classes
+        for _ in range(_STEPS_FOR_ONE_LIST):
+            growth = (classes.members(table) + 1e-3) / (table.pairs @ classes.share + 1e-3)
+            classes = replace(classes, share=classes.share * growth)
+        return classes
 
 
 def look_within(table: PooledCounts, records: int) -> Within:
@@ -62,15 +89,49 @@ def look_within(table: PooledCounts, records: int) -> Within:
     forename, and if it is small and stands out from the other classes.
     """
     relevant = table.promising(records / 2)
-    classes = discover_classes(table, relevant)
+    classes = _with_twins_apart(table, discover_classes(table, relevant), records)
     last = table.layout.starts[1:] - 1
-    telling = classes.strangers[last] > 0.2
-    alike = classes.profile[:, last] <= _DUPLICATE_DISAGREEMENT * classes.strangers[last]
+    telling = _telling(table, classes)
+    differing = telling & (
+        classes.profile[:, last] > _DUPLICATE_DISAGREEMENT * classes.strangers[last]
+    )
     membership = classes.membership(table)[1]
-    members = np.einsum("i,ik->k", table.counts, membership)
-    duplicate = alike[:, telling].all(axis=1) & (members < records) & (telling.sum() >= 3)
+    members = classes.members(table) / max(records, 1)
+    duplicate = ~differing.any(axis=1) & (members < 1) & (telling.sum() >= 3)
     purity = np.einsum("i,ik->k", table.counts * membership[:, duplicate].sum(axis=1), membership)
-    return Within(classes, duplicate & (purity > 0.5 * members), table, relevant)
+    duplicate &= purity > 0.5 * members * records
+    # Relatives are the largest class that agrees on two fields on which strangers seldom do.
+    shared = ~differing & (classes.strangers[last] > 0.8)
+    relatives = np.where((shared.sum(axis=1) >= 2) & (members > 0.2) & (members < 10), members, 0)
+    household = shared[relatives.argmax()] & relatives.any()
+    return Within(classes, duplicate, table, relevant, members, differing, household)
+
+
+def _with_twins_apart(table: PooledCounts, classes: Classes, records: int) -> Classes:
+    """Split a class of near duplicates that disagrees on one field far more than on any other.
+
+    Duplicates and twins fit as one class, whose forenames differ as often as it holds twins.
+    """
+    layout, telling = table.layout, _telling(table, classes)
+    last = layout.starts[1:] - 1
+    profile, share = classes.profile.copy(), classes.share.copy()
+    for k in np.flatnonzero(table.pairs @ classes.share < records) if telling.sum() >= 3 else ():
+        rates = np.where(telling, profile[k, last] / classes.strangers[last], 0.0)
+        second, field = np.argsort(rates, kind="stable")[-2:]
+        if not rates[second] + _STANDS_OUT < rates[field] <= _DUPLICATE_DISAGREEMENT:
+            continue
+        twins = (rates[field] - rates[second]) / (1 - rates[second])
+        levels, twin = slice(layout.starts[field], last[field] + 1), profile[k].copy()
+        twin[levels] = classes.strangers[levels]
+        profile[k, levels] = np.maximum(profile[k, levels] - twins * twin[levels], 1e-4)
+        profile = layout.normalise(np.vstack([profile, twin]))
+        share = np.column_stack([share, twins * share[:, k]])
+        share[:, k] *= 1 - twins
+    return Classes(profile, share)
+
+
+def _telling(table: PooledCounts, classes: Classes) -> Flags:
+    return np.asarray(classes.strangers[table.layout.starts[1:] - 1] > 0.2)
 
 
 def surplus_chance(first: Ints, second: Ints, chance: Floats, records: int) -> Floats:
@@ -94,15 +155,12 @@ def clustering(
     non-matches in each row of `between`, P·p1·p2 of which are relatives.
     """
 
-    def members(table: PooledCounts, counts: Floats) -> Floats:
-        return np.asarray(np.einsum("i,ik->k", counts, classes.membership(table)[1]) + 1e-9)
-
-    related = members(between, others)
+    related = classes.members(between, others) + 1e-9
     # `records` is that of `within`, which may come from a sample.
     scale = max(others.sum() / max(sum(table.counts.sum() for table in within), 1.0), 1.0)
     added = np.where(related < _LARGEST_GROUP * records * scale, related, 0.0)
     for table in within:
-        share = members(table, table.counts)
+        share = classes.members(table) + 1e-9
         excess = share / max(table.counts.sum(), 1.0) / (related / others.sum()) - 1
         noise = np.sqrt(1 / share + 2 / related + 4 / records)
         added *= np.where(excess > 2 * noise, excess, 0.0)

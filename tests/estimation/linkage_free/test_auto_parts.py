@@ -82,6 +82,17 @@ def test_tiny_strata_add_up_without_bias():
     assert stratum_sizes(overlap(sizes, both)).estimate.sum() == pytest.approx(240_000, rel=0.006)
 
 
+@pytest.mark.parametrize("people", [2, 10, 60])
+def test_the_variance_of_many_small_strata_is_that_of_their_total(people):
+    rng, errors, variances = np.random.default_rng(people), [], []
+    for _ in range(300):
+        cells = rng.poisson(people * np.array([0.16, 0.64, 0.04, 0.16]), (3000 // people, 4))
+        found = stratum_sizes(overlap(cells[:, :1] + cells[:, 1:3], cells[:, 0]))
+        errors.append(found.estimate.sum() - cells.sum())
+        variances.append(found.capture_variance.sum())
+    assert np.sqrt(np.mean(variances)) == pytest.approx(np.std(errors), rel=0.15)
+
+
 def test_a_mistyped_stratum_is_told_from_an_uncovered_one():
     sizes, within = [[900, 820], [20, 0], [20, 0]], [720, 0, 0]
     found = stratum_sizes(overlap(sizes, within, [[0, 16], [16, 0], [0, 0]]))

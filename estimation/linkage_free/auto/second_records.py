@@ -1,0 +1,89 @@
+"""Duplicates that differ outright in some field, such as a person at a second address.
+
+Within one list they look like twins. The other list tells them apart: where it holds one twin it
+mostly holds the other too, but it has no partner for a person's second record.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import pdtr
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.linkage_free.auto.evidence import Evidence, PooledCounts
+from estimation.linkage_free.auto.fitting import Fit
+from estimation.linkage_free.auto.within import Within
+
+# A class is second records if so few of them have a partner, relative to other records.
+_HARDLY_ANY = 0.35
+_SIGNIFICANCE = 1e-4
+_WORTH_COUNTING = 0.05
+_DOUBT = 0.05  # the relative standard error allowed for their number
+
+
+@dataclass(frozen=True)
+class SecondRecords:
+    """`by_stratum` is (strata, 2), and `classes` marks their classes in the `Within`."""
+
+    by_stratum: Floats
+    relative_variance: float  # of the two lists' sizes together, once these are taken out
+    classes: Flags
+
+
+def second_records(
+    evidence: Evidence,
+    fit: Fit,
+    within: Within,
+    tables: Sequence[PooledCounts],
+    copied: Sequence[Flags],
+) -> SecondRecords:
+    """Find the classes whose records, where they resemble a matched one, have no partner.
+
+    `tables` count the pairs within each list, or a sample of them. A record is `copied` if a near
+    duplicate of it was dropped. Had that been a twin, its partner is now alone and tells nothing.
+    """
+    sizes, candidates = evidence.sizes, np.flatnonzero(within.look_alike)
+    membership = fit.parameters.classes.membership(evidence.table)[1]
+    membership = membership[:, within.look_alike[~within.duplicate]]
+    chosen = np.flatnonzero((membership.sum(axis=1) > _WORTH_COUNTING)[evidence.row])
+    pair, weight = (evidence.left[chosen], evidence.right[chosen]), membership[evidence.row[chosen]]
+    partner = _partners(fit, sizes)
+    weight[partner[0][pair[0]] == pair[1]] = 0.0
+
+    found, by_stratum, variance = np.zeros_like(within.duplicate), np.zeros(sizes.shape), 0.0
+    for side, table in enumerate(tables):
+        taken, matched = partner[side] >= 0, (partner[1 - side] >= 0) & ~copied[1 - side]
+        alike = weight * matched[pair[1 - side], None]
+        paired, if_people = alike[taken[pair[side]]].sum(axis=0), taken.mean() * alike.sum(axis=0)
+        second = paired < _HARDLY_ANY * if_people
+        second &= pdtr(paired.round(), if_people) < _SIGNIFICANCE
+        if not second.any():
+            continue
+        found[candidates[second]] = True
+        members = within.in_one_list(table).members(table)[candidates[second]]
+        step = max((sizes[:, side] * (sizes[:, side] - 1.0)).sum() / 2 / table.counts.sum(), 1.0)
+        total = step * members @ (1 - paired[second] / if_people[second])
+        total = min(total, float((~taken).sum()))
+        variance += (total * (step - 1) + (_DOUBT * total) ** 2) / (len(taken) - total + 1) ** 2
+        # Those of people on the other list are seen, and the rest lie among the unmatched.
+        seen = (
+            np.bincount(pair[side], alike[:, second].sum(axis=1), len(taken)).clip(max=1) * ~taken
+        )
+        seen *= min(total / max(seen.sum(), 1e-300), 1.0)
+        rest = ~taken - seen
+        each = seen + rest * (total - seen.sum()) / max(rest.sum(), 1e-300)
+        by_stratum[:, side] = np.bincount(
+            np.repeat(np.arange(len(sizes)), sizes[:, side]), each, len(sizes)
+        )
+    return SecondRecords(by_stratum, variance, found)
+
+
+def _partners(fit: Fit, sizes: Ints) -> list[Ints]:
+    """For each list's records, the likely partner, or -1."""
+    likely = fit.chance > 0.5
+    ends = fit.candidates.left[likely], fit.candidates.right[likely]
+    partner = [np.full(records, -1, dtype=np.int32) for records in sizes.sum(axis=0)]
+    for side in (0, 1):
+        partner[side][ends[side]] = ends[1 - side]
+    return partner

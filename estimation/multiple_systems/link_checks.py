@@ -1,0 +1,83 @@
+"""What faults in the linkage do to an estimate from linked lists."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from estimation.result import Estimate, Finding, Status
+
+_CAUTION, _UNRELIABLE = 0.01, 0.05
+
+
+@dataclass(frozen=True)
+class Links:
+    """The `links` made between two lists, and the matches that a linkage-free fit expects."""
+
+    lists: tuple[str, str]
+    links: int
+    expected: float
+    se: float
+
+    @property
+    def missed_share(self) -> float:
+        return 1 - self.links / self.expected
+
+
+def with_missed_links(total: Estimate, pairs: Sequence[Links]) -> Estimate:
+    """A population estimate is about inversely proportional to the links that it rests on."""
+    if not pairs:
+        return total
+    share = 1 - sum(pair.links for pair in pairs) / sum(pair.expected for pair in pairs)
+    corrected = None if total.estimate is None else total.estimate * (1 - share)
+    total = total.with_details(
+        missed_links={
+            "missed_share": share,
+            "estimate_with_perfect_links": corrected,
+            "pairs": [vars(pair) | {"missed_share": pair.missed_share} for pair in pairs],
+        }
+    )
+    clear = [pair for pair in pairs if abs(pair.expected - pair.links) > 2 * pair.se + 2]
+    worst = max(clear, key=lambda pair: abs(pair.missed_share), default=None)
+    if worst is None or corrected is None:
+        return total
+    missed = worst.missed_share
+    problem = (
+        f"miss about {missed:.1%} of the matches"
+        if missed > 0
+        else f"make about {-missed:.1%} more links than there are matches"
+    )
+    reason = (
+        f"The rules {problem} between '{worst.lists[0]}' and '{worst.lists[1]}'. With "
+        f"perfect links the estimate would be roughly {corrected:,.0f}. "
+        f"{'Add looser' if missed > 0 else 'Tighten the'} rules, or use [linkage_free]."
+    )
+    return total.with_findings(_bias_findings(total, abs(missed), reason))
+
+
+def with_near_duplicates(total: Estimate, shares: Mapping[str, float]) -> Estimate:
+    """A record that repeats another is left unlinked, and counts as one more person."""
+    for name, share in shares.items():
+        reason = (
+            f"About {share:.1%} of list '{name}' seem to be near duplicates, which linking counts "
+            "as further people. Remove them at the source, or use [linkage_free]."
+        )
+        total = total.with_findings(_bias_findings(total, share, reason))
+    return total.with_details(near_duplicate_share=dict(shares)) if shares else total
+
+
+def unsettled_findings(doubtful: int, records: int) -> list[Finding]:
+    """Records that could not be linked for want of a usable key count as people on one list."""
+    if (share := doubtful / records) <= 0.005:
+        return []
+    reason = (
+        f"{doubtful:,} records ({share:.1%}) could not be linked, as their keys are missing, "
+        "shared or in conflict. Each missed link raises the estimate: add a rule, or review them."
+    )
+    return [Finding(Status.UNRELIABLE if share > _UNRELIABLE else Status.CAUTION, reason)]
+
+
+def _bias_findings(total: Estimate, bias: float, reason: str) -> list[Finding]:
+    """A bias of over a standard error already spoils the interval."""
+    tolerated = total.se / total.estimate if total.se and total.estimate else _CAUTION
+    if bias <= min(tolerated, _CAUTION):
+        return []
+    return [Finding(Status.UNRELIABLE if bias > _UNRELIABLE else Status.CAUTION, reason)]
