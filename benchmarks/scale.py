@@ -31,6 +31,7 @@ class Run(NamedTuple):
     gigabytes: float
     error: float
     estimation: float = np.nan  # the seconds of those stages
+    counting: float = np.nan  # and of the stages that Dask would share out
 
 
 def scored(run: Measured, estimate: float, config: Path) -> Run:
@@ -45,8 +46,9 @@ def ours(config: Path, *settings: str) -> Run:
     document = json.loads(run.output)
     stages = json.loads((out / document["run_id"] / "manifest.json").read_text())["seconds"]
     estimation = sum(seconds for name, seconds in stages.items() if name not in NOT_ESTIMATION)
+    counting = sum(s for name, s in stages.items() if "Compare" in name and "pilot" not in name)
     total = document["estimates"]["linkage_free"]["total"]
-    return scored(run, total["estimate"], config)._replace(estimation=estimation)
+    return scored(run, total["estimate"], config)._replace(estimation=estimation, counting=counting)
 
 
 def splink(config: Path) -> Run:
@@ -60,8 +62,8 @@ def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
     best = [min(own) for own in zip(*runs, strict=True)]
     for title, run in zip(contenders, best, strict=True):
         print(
-            f"{title}: {run.seconds:.1f} s ({run.estimation:.1f} s estimating),"
-            f" {run.gigabytes:.2f} GB, error {run.error:+.3%}",
+            f"{title}: {run.seconds:.1f} s ({run.estimation:.1f} s estimating, "
+            f"{run.counting:.1f} s counting), {run.gigabytes:.2f} GB, error {run.error:+.3%}",
             flush=True,
         )
     return best

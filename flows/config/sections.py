@@ -62,22 +62,26 @@ Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Delimiter = Annotated[str, AfterValidator(_delimiter)]
-BadRows = Literal["refuse", "set aside"]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class ListSettings(Section):
-    path: str | None = None
-    columns: dict[str, str] = {}
+class FileSettings(Section):
+    """How to read a file that is ambiguous."""
+
     encoding: str | None = None
     delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | Whole | None = None
     table: str | None = None
-    bad_rows: BadRows = "refuse"
+    bad_rows: Literal["refuse", "set aside"] = "refuse"
+
+
+class ListSettings(FileSettings):
+    path: str | None = None
+    columns: dict[str, str] = {}
     date_format: str | None = None
     first_year: Annotated[Whole, Field(ge=100, le=9000)] | None = None
     recode: dict[str, dict[Text, Text]] = {}
@@ -191,19 +195,13 @@ class MultipleSystemsSettings(CaptureSettings):
         return [rules] if isinstance(rules, str) else rules
 
 
-class TableSettings(CaptureSettings):
+class TableSettings(CaptureSettings, FileSettings):
     """The options of `darkfigure table`."""
 
     by: Texts = []
     count: str | None = None
     seed: Seed = 1
     confidence: Confidence = 0.95
-    encoding: str | None = None
-    delimiter: Delimiter | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | Whole | None = None
-    table: str | None = None
-    bad_rows: BadRows = "refuse"
     execution: ExecutionSettings = ExecutionSettings()
 
 

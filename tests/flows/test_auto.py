@@ -131,6 +131,11 @@ def test_second_records_at_another_address_are_corrected_for():
     assert total.estimate == pytest.approx(perfect, rel=0.008)
 
 
+def test_namesakes_are_no_second_records():
+    lists = simulate_lists(8000, {"a": 0.85, "b": 0.7}, errors=0.18, seed=48)
+    assert Case(lists, PERSON).total().details["duplicates"]["a"]["near"] < 5
+
+
 def test_second_records_that_cannot_be_corrected_for_are_not_ok():
     stratified = simulated(6000, ("region",), regions=20)
     stratified.lists["b"] = elsewhere(stratified.lists["b"], 0.05)

@@ -55,6 +55,8 @@ def second_records(
     for side, table in enumerate(tables):
         taken, matched = partner[side] >= 0, (partner[1 - side] >= 0) & ~copied[1 - side]
         alike = weight * matched[pair[1 - side], None]
+        for records in pair:  # a record that resembles many is still one witness
+            alike /= np.maximum(np.bincount(records, alike.sum(axis=1))[records], 1.0)[:, None]
         paired, if_people = alike[taken[pair[side]]].sum(axis=0), taken.mean() * alike.sum(axis=0)
         second = paired < _HARDLY_ANY * if_people
         second &= pdtr(paired.round(), if_people) < _SIGNIFICANCE

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import rel_entr
 
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.classes import Classes, discover_classes
@@ -33,8 +34,11 @@ class Within:
 
     @property
     def look_alike(self) -> Flags:
-        """The small classes that agree on at least half of the fields, as twins do."""
-        return (self.members < 0.5) & (self.differing.mean(axis=1) <= 0.5) & ~self.duplicate
+        """The small classes that agree on half the fields, and on more than namesakes would."""
+        evidence = rel_entr(self.classes.profile, self.classes.strangers).sum(axis=1)
+        singles_out = evidence > np.log(self.members.sum() + 1) + 2
+        small = (self.members < 0.5) & ~self.duplicate
+        return np.asarray(small & singles_out & (self.differing.mean(axis=1) <= 0.5))
 
     def one_person(self, household: Flags) -> Flags:
         """The look-alikes that differ only in what a person may change: the `household` fields."""
