@@ -61,11 +61,9 @@ def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
     runs = [[contender() for contender in contenders.values()] for _ in range(rounds)]
     best = [min(own) for own in zip(*runs, strict=True)]
     for title, run in zip(contenders, best, strict=True):
-        print(
-            f"{title}: {run.seconds:.1f} s ({run.estimation:.1f} s estimating, "
-            f"{run.counting:.1f} s counting), {run.gigabytes:.2f} GB, error {run.error:+.3%}",
-            flush=True,
-        )
+        line = f"{title}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB, error {run.error:+.3%}"
+        stages = f"; {run.estimation:.1f} s estimating, of which {run.counting:.1f} s counting"
+        print(line + (stages if run.estimation > 0 else ""), flush=True)
     return best
 
 
@@ -99,6 +97,7 @@ def dense(folder: Path) -> None:
     with connect(None, config.threads) as db:
         prepared = prepare(db, store_lists(db, config.sources(), config.columns), config)
     sides, tables = [prepared.records(name) for name in config.lists], np.arange(2)
+    tally_pairs(prepared.scheme, *(side.rows(0, 100) for side in sides), tables)  # compiles
     (sparse, found), (every, expected) = (
         timed(
             lambda d=d: tally_pairs(

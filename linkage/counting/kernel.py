@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Flags, Ints, kernel
+from estimation.arrays import Flags, Ints, inlined, kernel
 
 CROSSED = -1
 _EMPTY = -1
@@ -56,14 +56,14 @@ class Wanted(NamedTuple):
     invert: bool
 
 
-@kernel
-def _slot(codes: Ints, code: int) -> int:
+@inlined
+def _slot(codes: Ints, code: int) -> np.uint64:
     """Where `code` is in the hash table, or else the empty slot where it belongs."""
-    mask = len(codes) - 1
-    slot = np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(34)) & mask
+    mask = np.uint64(len(codes) - 1)
+    slot = (np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(34) & mask
     while codes[slot] != code and codes[slot] != _EMPTY:
-        slot = (slot + 1) & mask
-    return int(slot)
+        slot = (slot + np.uint64(1)) & mask
+    return slot
 
 
 @kernel
@@ -114,7 +114,7 @@ def _visit_near(
 
     `work[0]` holds the codes so far, and `work[1]` receives the change to each.
     """
-    count = 0
+    count, base, change = 0, work[0], work[1]
     for field in range(len(digits.stride)):
         stride, other, value = digits.stride[field], digits.other[field], sides.left[a, field]
         if value < 0 or digits.in_base[field] != base_fields:
@@ -122,13 +122,15 @@ def _visit_near(
         for entry in range(near.starts[value], near.starts[value + 1]):
             crossed = near.level[entry] == CROSSED
             step = -stride if crossed else (near.level[entry] - other) * stride
-            for position in range(index[near.value[entry], 0], index[near.value[entry], 1]):
-                j = sides.by_value[position] - first
-                if crossed and (work[0, j] + work[1, j]) // stride % (other + 2) != other:
+            # Unsigned positions spare a test for negative indices, which costs in these loops.
+            at = np.uint32(near.value[entry])
+            for position in range(index[at, 0], index[at, 1]):
+                j = np.uint32(sides.by_value[np.uint32(position)] - first)
+                if crossed and (base[j] + change[j]) // stride % (other + 2) != other:
                     continue
-                visited[count] = j
-                count += work[1, j] == 0
-                work[1, j] += step
+                visited[np.uint32(count)] = j
+                count += change[j] == 0
+                change[j] += step
     return count
 
 
@@ -158,9 +160,9 @@ def count_tasks(
     widest = (tasks[:, 4] - tasks[:, 3]).max()
     work = np.zeros((2, widest), dtype=np.int64)
     base, change = work[0], work[1]
-    base_slot = np.empty(widest, dtype=np.int32)
+    base_slot = np.empty(widest, dtype=np.uint32)
     listed_in_base = np.empty(widest + 1, dtype=np.int32)
-    visited = np.empty(widest + 1, dtype=np.int32)
+    visited = np.empty(widest + 1, dtype=np.uint32)
     rows, pairs = [(0, 0, 0)][:0], [(0, 0, 0)][:0]
     for task in range(len(tasks)):
         table, start, stop, first, last = tasks[task]
@@ -195,10 +197,10 @@ def count_tasks(
                 if change[j] == 0 and not skip_from <= j < skip_to:
                     pairs.append((a, first + j, base[j]))
             for v in range(near_count):
-                j = visited[v]
-                code = base[j] + change[j]
-                change[j] = 0
-                if skip_from <= j < skip_to:
+                b = visited[v]
+                code = codes[base_slot[b]] + change[b]
+                change[b] = 0
+                if skip_from <= b < skip_to:
                     continue
                 slot = _slot(codes, code)
                 if codes[slot] == _EMPTY:
@@ -208,15 +210,15 @@ def count_tasks(
                     listed[slot] = _is_wanted(wanted, code)
                     filled += 1
                 counts[slot] += 1
-                counts[base_slot[j]] -= 1
+                counts[base_slot[b]] -= 1
                 if listed[slot]:
-                    pairs.append((a, first + j, code))
+                    pairs.append((a, first + int(b), code))
             for j in range(skip_from, skip_to):
                 counts[base_slot[j]] -= 1
         _index_values(sides, first, last, index, True)
         if task + 1 == len(tasks) or tasks[task + 1, 0] != table:
-            for slot in used[:filled]:
-                if counts[slot]:
-                    rows.append((table, codes[slot], counts[slot]))
-                    counts[slot] = 0
+            for taken in used[:filled]:
+                if counts[taken]:
+                    rows.append((table, codes[taken], counts[taken]))
+                    counts[taken] = 0
     return True, _as_array(rows), _as_array(pairs)
