@@ -1,11 +1,10 @@
 """The presets `name` and `date`, compiled because they are compared at national scale.
 
-Each name has a signature, a set of its letters with their repeats. The letters that two names
-share bound both their edit distance and their Jaro–Winkler similarity, so all but a few pairs are
-ruled out by one population count. The tests hold the levels against rapidfuzz's.
+The letters that two names share at about the same places bound both their edit distance and their
+Jaro–Winkler similarity. A screen counts them for many names at once, and rules out all but a few
+pairs. The tests hold the levels against rapidfuzz's.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,34 +18,49 @@ _LONGEST = 62
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
 
+# The screen takes this many right names at once, and tells this many letters apart.
+_TILE, _ROWS = 512, 32
+
 Found = tuple[Ints, Ints, Ints]  # left positions, right positions and levels
 
 
 class Names(NamedTuple):
-    """Name `i` is the numbered letters from `starts[i]` up to `starts[i + 1]`."""
+    """Name `i` is the numbered letters from `starts[i]` up to `starts[i + 1]`.
+
+    The screen sees as many of a name's letters as an entry of `needed` has bits.
+    """
 
     letters: Ints
     starts: Ints
-    signature: Ints
     alphabet: int
+    needed: Ints
 
 
 def _names(values: Values) -> Names:
     letters = np.frombuffer("".join(values).encode("utf-32-le", "surrogatepass"), dtype=np.int32)
-    starts = np.concatenate([[0], np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))])
+    lengths = np.fromiter(map(len, values), np.int64, len(values))
     numbers = np.cumsum(np.bincount(letters, minlength=1) > 0, dtype=np.int32)
-    return Names(numbers[letters], starts, _signatures(letters, starts), int(numbers[-1]) + 1)
+    width = 32 if (lengths > 16).sum() > 0.05 * len(values) else 16
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    return Names(numbers[letters], starts, int(numbers[-1]) + 1, _letters_needed(width))
 
 
-@kernel
-def _signatures(letters: Ints, starts: Ints) -> Ints:
-    """A bit for each letter, and another for its first repeat. Letters may share a bit."""
-    signature = np.zeros(len(starts) - 1, dtype=np.int64)
-    for i in range(len(signature)):
-        for letter in letters[starts[i] : starts[i + 1]]:
-            bit = 1 << letter % 31
-            signature[i] |= bit << 31 if signature[i] & bit else bit
-    return signature
+def _letters_needed(width: int) -> Ints:
+    """The fewest of their first `width` letters that near names share.
+
+    The axes are one name's length, whether the other starts with none, one, two or more of its
+    letters, and the other's length.
+    """
+    lengths = np.arange(_LONGEST + 2)
+    m, prefix, n = np.ix_(lengths, [0, 1, 2, 4], lengths)
+    shorter = np.minimum(m, n)
+    least = (_LOOSELY_SIMILAR - 0.1 * prefix) / (1 - 0.1 * prefix)
+    by_jaro = np.ceil((3 * least - 1) * m * n / np.maximum(m + n, 1))
+    by_edits = np.maximum(m, n) - (shorter > 2) - (shorter > 4)
+    short_form = np.where(prefix >= np.minimum(shorter, 4), shorter, m + n)
+    unseen = np.maximum(m - width, 0) + np.maximum(n - width, 0)
+    needed = np.minimum(np.minimum(by_jaro, by_edits), short_form) - unseen
+    return np.asarray(np.maximum(needed, 0), dtype=f"uint{width}")
 
 
 @inlined
@@ -121,90 +135,124 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
 
 
 @kernel
-def _unpacked(found: list[int]) -> Found:
-    """Each entry holds a left position, 29 bits of a right position, and 3 bits of a level."""
+def _unpacked(found: list[int], lefts: int) -> Found:
+    """In order of left position. An entry holds that, 29 bits of a right one, and 3 of a level."""
     left, right = np.empty(len(found), np.int32), np.empty(len(found), np.int32)
-    level = np.empty(len(found), np.int8)
-    for k in range(len(found)):
-        left[k], right[k], level[k] = found[k] >> 32, found[k] >> 3 & 2**29 - 1, found[k] & 7
+    level, place = np.empty(len(found), np.int8), np.zeros(lefts + 1, np.int64)
+    for entry in found:
+        place[(entry >> 32) + 1] += 1
+    place = np.cumsum(place)
+    for entry in found:
+        k = place[entry >> 32]
+        left[k], right[k], level[k] = entry >> 32, entry >> 3 & 2**29 - 1, entry & 7
+        place[entry >> 32] += 1
     return left, right, level
 
 
-def _letters_needed(m: int, n: int, prefix: int) -> int:
-    """The fewest letters that near names of these lengths share, if their first `prefix` agree."""
-    least = (_LOOSELY_SIMILAR - 0.1 * prefix) / (1 - 0.1 * prefix)
-    short_form = min(m, n) if prefix >= min(m, n, 4) else m + n
-    by_edits = max(m, n) - (min(m, n) > 2) - (min(m, n) > 4)
-    return min(math.ceil((3 * least - 1) * m * n / (m + n)), by_edits, short_form)
+@inlined
+def _reach(length: int) -> int:
+    """How far apart two letters may be and match. One more place allows for a short name's swap."""
+    return min(max(length // 2 - 1, 1), 31)
 
 
-# By the length of a name, and by whether another starts with none, one or more of its letters:
-# four bits of `_letters_needed` for each length of the other. Lengths above 15 count as 15.
-_NEEDED = np.array(
-    [
-        [
-            sum(min(max(_letters_needed(m, n, prefix), 1), 15) << 4 * n for n in range(1, 16))
-            for prefix in (0, 1, 4)
-        ]
-        for m in range(16)
-    ],
-    dtype=np.uint64,
-).view(np.int64)
+@kernel
+def _lay_out(names: Names, tile: Ints, masks: Ints, windows: Ints, spans: Ints) -> None:
+    """For each name: a bit for each place of each letter, and for those in reach of each place."""
+    text, starts, _, _ = names
+    masks[:], windows[0] = 0, 0
+    for k in range(len(tile)):
+        spans[0, k], spans[1, k] = starts[tile[k]], starts[tile[k] + 1] - starts[tile[k]]
+    for k in range(len(tile)):
+        windows[0, k] = (2 << _reach(spans[1, k])) - 1
+        for place in range(min(spans[1, k], len(windows))):
+            masks[text[spans[0, k] + place] & _ROWS - 1, k] |= 1 << place
+    for place in range(1, len(windows)):
+        for k in range(_TILE):
+            windows[place, k] = windows[place - 1, k] << 1 | windows[0, k] >> place & 1
 
 
 @inlined
-def _opening(text: Ints, a: int, m: int) -> int:
-    """The first two letters as one number."""
-    return int(text[a] | (text[a + 1] << 32 if m > 1 else 0))
+def _screen(
+    text: Ints,
+    a: int,
+    m: int,
+    masks: Ints,
+    windows: Ints,
+    needed: Ints,
+    lanes: int,
+    matched: Ints,
+    passed: Ints,
+) -> None:
+    """Match letters as Jaro does, with a whole tile. The loops compile to vector instructions."""
+    reach, lane = _reach(m), masks.dtype.type  # each cast keeps the lanes narrow
+    for k in range(lanes):
+        matched[k] = 0
+    for place in range(min(m, len(windows))):
+        row = np.uint32(text[a + place] & _ROWS - 1)
+        window = lane((2 << place + reach) - (1 << max(place - reach, 0)))
+        for k in range(lanes):
+            free = lane(masks[row, k] & lane(windows[place, k] | window) & lane(~matched[k]))
+            matched[k] |= lane(free & lane(-free))
+    first = np.uint32(text[a] & _ROWS - 1)
+    second = np.uint32(text[a + min(1, m - 1)] & _ROWS - 1)
+    third = np.uint32(text[a + min(2, m - 1)] & _ROWS - 1)
+    for k in range(lanes):
+        none, one, two, more = needed[0, k], needed[1, k], needed[2, k], needed[3, k]
+        least = more if masks[third, k] & 4 else two
+        least = least if masks[second, k] & 2 else one
+        least = least if masks[first, k] & 1 else none
+        passed[k] = np.int16(_bits(np.int64(matched[k]))) >= np.int16(least)
 
 
 @kernel
 def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
-    """The right names are screened 64 at a time, in a loop that compiles to vector instructions."""
-    text, starts, signatures, alphabet = names
-    shape = np.diff(parts[:, 1].copy()).max() // 64 + 1, 64
-    signature, opening = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-    shift = np.zeros(shape, np.int64)
-    places, found = np.zeros(alphabet, dtype=np.int64), [0][:0]
+    text, starts, alphabet, table = names
+    width, lane = 8 * table.itemsize, table.dtype
+    masks, windows = np.empty((_ROWS, _TILE), lane), np.empty((width, _TILE), lane)
+    needed, ready = np.zeros((len(table), 4, _TILE), lane), np.empty(len(table), np.bool_)
+    matched, spans = np.empty(_TILE, lane), np.empty((2, _TILE), np.int64)
+    passed = np.empty(_TILE, np.uint8)
+    eights, places, found = passed.view(np.int64), np.zeros(alphabet, np.int64), [0][:0]
     for part in range(len(parts) - 1):
         if parts[part, 0] == parts[part + 1, 0]:
             continue
-        offset, size = parts[part, 1], parts[part + 1, 1] - parts[part, 1]
-        for j in range(size):
-            b, at = right[offset + j], (j >> 6, j & 63)
-            n = starts[b + 1] - starts[b]
-            signature[at], shift[at] = signatures[b], 4 * min(n, 15)
-            opening[at] = _opening(text, starts[b], n)
-        for i in range(parts[part, 0], parts[part + 1, 0]):
-            a, own = starts[left[i]], signatures[left[i]]
-            m = starts[left[i] + 1] - a
-            start, unsigned = _opening(text, a, m), m - _bits(own)
-            none, one, more = _NEEDED[min(m, 15), 0], _NEEDED[min(m, 15), 1], _NEEDED[min(m, 15), 2]
-            for place in range(min(m, _LONGEST)):
-                places[text[a + place]] |= 1 << place
-            for word in range((size + 63) // 64):
-                passed = 0
-                for k in range(64):
-                    differing = opening[word, k] ^ start
-                    needed = more if differing == 0 else one if differing << 32 == 0 else none
-                    enough = (
-                        _bits(own & signature[word, k]) + unsigned >= needed >> shift[word, k] & 15
-                    )
-                    passed |= enough << k
-                if size - 64 * word < 64:
-                    passed &= (1 << size - 64 * word) - 1
-                while passed:
-                    j = 64 * word + _bits((passed & -passed) - 1)
-                    passed &= passed - 1
-                    b, other = starts[right[offset + j]], signature[word, j & 63]
-                    n = starts[right[offset + j] + 1] - b
-                    shared = min(m - _bits(own & ~other), n - _bits(other & ~own))
-                    level = _name_level(places, text, a, m, b, n, shared)
-                    if level != _FAR:
-                        found.append(i << 32 | offset + j << 3 | level)
-            for place in range(m):
-                places[text[a + place]] = 0
-    return _unpacked(found)
+        for offset in range(parts[part, 1], parts[part + 1, 1], _TILE):
+            size = min(parts[part + 1, 1] - offset, _TILE)
+            _lay_out(names, right[offset : offset + size], masks, windows, spans)
+            ready[:], lanes = False, (size + 63) // 64 * 64
+            for i in range(parts[part, 0], parts[part + 1, 0]):
+                a = starts[left[i]]
+                m = starts[left[i] + 1] - a
+                own = min(m, _LONGEST + 1)
+                if not ready[own]:
+                    for k in range(size):
+                        for prefix in range(4):
+                            needed[own, prefix, k] = table[
+                                own, prefix, min(spans[1, k], _LONGEST + 1)
+                            ]
+                    ready[own] = True
+                _screen(text, a, m, masks, windows, needed[own], lanes, matched, passed)
+                for place in range(min(m, _LONGEST)):
+                    places[text[a + place]] |= 1 << place
+                for word in range(lanes // 64):
+                    bits = 0
+                    for byte in range(8):  # each product gathers eight flags in its top byte
+                        bits |= (
+                            eights[8 * word + byte] * 0x0102040810204080 >> 56 & 255
+                        ) << 8 * byte
+                    if size - 64 * word < 64:
+                        bits &= (1 << size - 64 * word) - 1
+                    while bits:
+                        k = 64 * word + _bits((bits & -bits) - 1)
+                        bits &= bits - 1
+                        b, n = spans[0, k], spans[1, k]
+                        shared = _bits(np.int64(matched[k])) + max(m - width, 0) + max(n - width, 0)
+                        level = _name_level(places, text, a, m, b, n, shared)
+                        if level != _FAR:
+                            found.append(i << 32 | offset + k << 3 | level)
+                for place in range(m):
+                    places[text[a + place]] = 0
+    return _unpacked(found, len(left))
 
 
 def _dates(values: Values) -> Ints:
@@ -251,7 +299,7 @@ def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
                     if chain == 0 or a != others[j]:
                         found.append(i << 32 | j << 3 | _date_level(a, others[j]))
                     j = following[chain, j] - 1
-    return _unpacked(found)
+    return _unpacked(found, len(left))
 
 
 # A kernel is pickled by value, and would be compiled again by whoever loads it; these are not.

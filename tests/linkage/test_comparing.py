@@ -92,18 +92,33 @@ def name_level(a, b):
     return rules.index(True)
 
 
-def test_the_compiled_name_levels_equal_those_from_rapidfuzz():
+@pytest.mark.parametrize(("long_step", "width"), [(12, 16), (2, 32)])
+def test_the_compiled_name_levels_equal_those_from_rapidfuzz(long_step, width):
     rng = np.random.default_rng(1)
     names = set(simulate_lists(400, {"a": 1, "b": 1}, errors=0.5, gaps=0)["a"].forename.str.lower())
     for letters in ("ab", "abcde", "aéя明\x80"):
         names |= {"".join(rng.choice(list(letters), rng.integers(1, 12))) for _ in range(120)}
-    long = "".join(rng.choice(list("abcdefghijklmnopqrstuvwxyz"), 60))
+    alphabet = list("abcdefghijklmnopqrstuvwxyzабвгдежзиклмнопрст")
+    for length in range(3, 15):
+        for _ in range(25):  # slips of one name: drop some letters, and swap two
+            slip = list(
+                np.delete(alphabet[length : 2 * length], rng.choice(length, 2)[length < 5 :])
+            )
+            at = rng.integers(len(slip))
+            slip[at : at + 2] = slip[at : at + 2][::-1]
+            names.add("".join(slip))
+    long = "".join(rng.choice(alphabet, 60))
     names |= {
-        long[cut:end] + tail for cut in (0, 1, 3) for end in range(9, 58, 6) for tail in ("", "xx")
+        long[cut:end] + tail
+        for cut in (0, 1, 3)
+        for end in range(15, 58, long_step)
+        for tail in ("", "xx")
     }
     values = np.array(sorted(names), dtype=object)
     codes = np.arange(len(values))
-    found = Field("f", comparator("name"), values).near_pairs(codes, codes, 2)
+    field = Field("f", comparator("name"), values)
+    assert 8 * field.prepared.needed.itemsize == width
+    found = field.near_pairs(codes, codes, 2)
     levels = np.full((len(values), len(values)), 5)
     levels[found.left, found.right] = found.level
     assert levels.tolist() == [[name_level(a, b) for b in values] for a in values]
