@@ -9,6 +9,7 @@ from typing import Any
 
 import duckdb
 
+from estimation.parallel import thread_map
 from flows.config.schema import Config
 from flows.faults import PassingFault
 from flows.orchestration.cache import Cache
@@ -59,9 +60,10 @@ def read_inputs(
     columns: Sequence[str],
     scratch: Path | None,
     cache: Cache | None,
+    threads: int,
 ) -> Inputs:
     files = [source for source in sources if isinstance(source.data, Path)]
-    before = {source.name: fingerprint(source) for source in files}
+    before = _fingerprints(files, threads)
     keys = {s.name: (before[s.name]["sha256"], columns, _reading_settings(s)) for s in files}
     done = {}
     for i, source in enumerate(sources):
@@ -71,8 +73,9 @@ def read_inputs(
     try:
         lists = store_lists(db, sources, columns, scratch, done)
     finally:  # a half-written file also looks like bad input
+        after = _fingerprints(fresh, threads)
         for source in fresh:
-            if fingerprint(source) != before[source.name]:
+            if after[source.name] != before[source.name]:
                 raise PassingFault(
                     f"The file of {source.label} changed while it was read. "
                     "Run again once it is written."
@@ -85,6 +88,11 @@ def read_inputs(
                 db.table(stored.table).write_parquet(str(draft), use_tmp_file=False)
             cache.put(key, stored)
     return Inputs(lists, before, list(done))
+
+
+def _fingerprints(sources: Sequence[Source], threads: int) -> dict[str, dict[str, Any]]:
+    found = thread_map(fingerprint, sources, threads)
+    return {source.name: each for source, each in zip(sources, found, strict=True)}
 
 
 def _reading_settings(source: Source) -> dict[str, Any]:

@@ -30,7 +30,8 @@ def run_pipeline(
     scratch: Path | None = None,
 ) -> tuple[Result, Inputs]:
     inputs = engine.stage(
-        "Read the lists", lambda: read_inputs(db, sources, config.columns, scratch, engine.cache)
+        "Read the lists",
+        lambda: read_inputs(db, sources, config.columns, scratch, engine.cache, config.threads),
     )
     engine = engine.keyed(
         {name: file["sha256"] for name, file in inputs.files.items()}, preparation_key(config)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import duckdb
 import numpy as np
@@ -14,7 +13,7 @@ from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
 from flows.notices import column_notices
 from flows.result import Notice, RowCounts
-from linkage.coding import CodedColumn, code_columns, looks_like_dates
+from linkage.coding import CodedColumn, Request, code_columns
 from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Field, Scheme
 from linkage.duplicates import exact_duplicates, identifier_duplicates
@@ -101,29 +100,29 @@ def preparation_key(config: Config) -> object:
 
 
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
-    @cache
-    def kind_of(name: str) -> Kind:
+    def kind_of(name: str) -> Kind | None:
         kind = config.fields[name].comparator().kind if name in config.fields else "text"
-        return "date" if kind == "text" and looks_like_dates(db, lists, name) else kind
+        return None if kind == "text" else kind
 
     comparators = {name: config.fields[name].comparator() for name in sorted(config.fields)}
     design = config.post_enumeration
     groups = [*config.covariates, *([design.area] if design else [])]
-    key_kinds: dict[Key, Kind] = {
+    key_kinds: dict[Key, Kind | None] = {
         key: key.kind or ("text" if key.length else kind_of(key.column)) for key in config.keys
     }
-    wanted: list[tuple[str, Kind]] = [(name, kind_of(name)) for name in comparators]
+    wanted: list[Request] = [(name, kind_of(name)) for name in comparators]
     wanted += [(name, "text") for name in (*config.blocks, *groups)]
     wanted += [(key.column, kind) for key, kind in key_kinds.items()]
     wanted += [(name, "number") for name in config.weights]
-    coded = code_columns(db, lists, list(dict.fromkeys(wanted)))
+    requested = code_columns(db, lists, list(dict.fromkeys(wanted)))
+    coded = {(name, column.kind): column for (name, _), column in requested.items()}
 
-    fields = {name: coded[name, kind_of(name)] for name in comparators}
+    fields = {name: requested[name, kind_of(name)] for name in comparators}
     scheme = Scheme(tuple(Field(name, comparators[name], c.values) for name, c in fields.items()))
     strata = form_strata(
         {name: coded[name, "text"] for name in config.blocks}, [s.rows_used for s in lists]
     )
-    key_columns = {key: coded[key.column, kind] for key, kind in key_kinds.items()}
+    key_columns = {key: requested[key.column, kind] for key, kind in key_kinds.items()}
     key_codes = {
         key: key.codes(c.padded_values if key.length else c.values)
         for key, c in key_columns.items()

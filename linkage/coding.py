@@ -5,9 +5,11 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain, count
 
 import duckdb
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from estimation.arrays import Ints
@@ -25,6 +27,7 @@ class CodedColumn:
     `values` is sorted, so the codes do not depend on the order of the rows.
     """
 
+    kind: Kind
     values: NDArray[np.object_]
     codes: Sequence[Ints]
     by_list: Sequence[Values]
@@ -41,10 +44,8 @@ class CodedColumn:
         """For each value, the spelling that has lost least in an export, and then the commonest."""
         rows: Counter[tuple[str, str]] = Counter()
         for values in self.by_list:
-            for raw, count, text in zip(
-                values.raw, values.rows.tolist(), values.standard, strict=True
-            ):
-                rows[text or "", unicodedata.normalize("NFC", " ".join(raw.split()))] += count
+            for raw, n, text in zip(values.raw, values.rows.tolist(), values.standard, strict=True):
+                rows[text or "", unicodedata.normalize("NFC", " ".join(raw.split()))] += n
 
         def loss(entry: tuple[str, str]) -> tuple[object, ...]:
             raw = entry[1]
@@ -64,21 +65,30 @@ class CodedColumn:
 
 
 Spelt = tuple[Values, Ints]  # a list's distinct raw values, and the position of each used row's
+# A column and its kind. With no kind, it is text unless some list holds dates in it: as text, two
+# ways to write a date would differ.
+Request = tuple[str, Kind | None]
 
 
 def code_columns(
-    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], wanted: Sequence[tuple[str, Kind]]
-) -> dict[tuple[str, Kind], CodedColumn]:
+    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], wanted: Sequence[Request]
+) -> dict[Request, CodedColumn]:
     """While Python standardises one column, DuckDB finds the distinct values of the next."""
+    coded: dict[Request, CodedColumn] = {}
     with ThreadPoolExecutor(1) as pool:
-        spelt = deque(
+        found = deque(
             pool.submit(lambda n: [_distinct(db, stored, n) for stored in lists], name)
             for name, _ in wanted
         )
         try:
-            return {column: _coded(spelt.popleft().result(), *column) for column in wanted}
+            for name, asked in wanted:
+                spelt = found.popleft().result()
+                kind = asked or ("date" if any(_dated(v.raw) for v, _ in spelt) else "text")
+                column = coded.get((name, kind)) or _coded(spelt, name, kind)
+                coded[name, asked] = coded[name, kind] = column
         finally:
             pool.shutdown(cancel_futures=True)
+    return coded
 
 
 def code_column(
@@ -91,46 +101,32 @@ def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
     by_list, raw_codes = zip(*spelt, strict=True)
     reconcile(by_list, name, kind)
-    number: dict[str | None, int] = {"": 0, None: 1}
-    unsorted = [
-        np.array([number.setdefault(text, len(number)) for text in each.standard])
-        for each in by_list
+    values = sorted(filter(None, dict.fromkeys(chain(*(each.standard for each in by_list)))))
+    code: dict[str | None, int] = {"": -1, None: -1}
+    code.update(zip(values, count()))
+    codes = [
+        np.fromiter(map(code.__getitem__, each.standard), np.int32)[rows]
+        for each, rows in zip(by_list, raw_codes, strict=True)
     ]
-    values = np.array(list(number)[2:], dtype=object)
-    order = sorted(range(len(values)), key=values.tolist().__getitem__)
-    code = np.full(len(number), -1, dtype=np.int32)
-    code[2:][order] = np.arange(len(values))
-    codes = [code[each][rows] for each, rows in zip(unsorted, raw_codes, strict=True)]
-    return CodedColumn(values[order], codes, by_list)
+    return CodedColumn(kind, np.array(values, dtype=object), codes, by_list)
 
 
-def looks_like_dates(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> bool:
-    """Whether some list holds dates in the column. As text, two ways to write one would differ."""
-    for stored in lists:
-        column = stored.column(name)
-        query = (
-            "SELECT avg(regexp_matches(value, ?, 'i')::INT) "
-            f"FROM (FROM (SELECT DISTINCT {column} AS value FROM {stored.table}) "
-            "WHERE trim(value) != '' ORDER BY hash(value) LIMIT 1000)"
-        )
-        if (db.execute(query, [WRITTEN_AS_A_DATE]).fetchall()[0][0] or 0) > 0.9:
-            return True
-    return False
+def _dated(raw: Sequence[str]) -> bool:
+    sample = [value for value in raw[:: len(raw) // 1000 + 1] if value.strip()]
+    return sum(bool(WRITTEN_AS_A_DATE.fullmatch(value)) for value in sample) > 0.9 * len(sample)
 
 
 def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:
+    """The rows are fetched as hashes, since a Python string for each would cost far more."""
     value, used = f"coalesce({stored.column(name)}, '')", f"{stored.table} WHERE set_aside IS NULL"
-    db.execute(
-        "CREATE OR REPLACE TEMP TABLE spellings AS "
-        f"SELECT {value} AS raw, count(*) AS n FROM {used} GROUP BY 1"
-    )
-    distinct = db.execute("SELECT raw, n FROM spellings ORDER BY rowid").fetchnumpy()
-    found = db.execute(
-        f"SELECT list.rowid AS row, spellings.rowid AS place FROM {stored.table} AS list "
-        f"JOIN spellings ON {value} = raw WHERE set_aside IS NULL"
-    ).fetchnumpy()
-    by_row = np.full(stored.rows_read, -1, dtype=np.int32)
-    by_row[np.asarray(found["row"])] = found["place"]
+    for salt in count():
+        key = f"hash({value} || '{salt}')" if salt else f"hash({value})"
+        query = f"SELECT {value} AS raw, {key} AS key FROM {used} GROUP BY 1 ORDER BY 1"
+        distinct = db.execute(query).fetchnumpy()
+        if (keys := pd.Index(np.asarray(distinct["key"]))).is_unique:
+            break
+    by_row = db.execute(f"SELECT {key} AS key FROM {used}").fetchnumpy()["key"]
+    place = keys.get_indexer(pd.Index(np.asarray(by_row)))
     raw = np.asarray(distinct["raw"]).tolist()
     others = ", ".join(stored.column(other) for other in stored.columns if other != name) or "NULL"
     elsewhere = frozenset(
@@ -138,4 +134,4 @@ def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> S
         for marker in set(PROGRAM_MARKERS).intersection(raw)
         if db.execute(f"SELECT 1 FROM {used} AND ? IN ({others}) LIMIT 1", [marker]).fetchall()
     )
-    return Values(stored.source, raw, np.asarray(distinct["n"]), elsewhere), by_row[by_row >= 0]
+    return Values(stored.source, raw, np.bincount(place), elsewhere), place.astype(np.int32)

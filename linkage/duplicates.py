@@ -1,7 +1,6 @@
 """Exact duplicates: records of one list that are equal in every column that was read."""
 
 import numpy as np
-import pandas as pd
 
 from estimation.arrays import Flags, Floats, Ints, kernel
 
@@ -17,12 +16,13 @@ def exact_duplicates(codes: Ints) -> Flags:
     for twins: see `_chance_coincidences`.
     """
     whole = _hashed(codes, -1)
-    repeated = _repeats(whole)[0]
+    rows = _perhaps_repeated(whole)
+    _, earliest, group, size = np.unique(
+        whole[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    again = size[group] > 1
+    rows, first, repeated = rows[again], rows[earliest][group[again]], int((size > 1).sum())
     copy = np.zeros(len(codes), dtype=bool)
-    rows = np.flatnonzero(pd.Index(whole).isin(repeated))
-    first = rows[np.unique(whole[rows], return_index=True)[1]][
-        np.searchsorted(repeated, whole[rows])
-    ]
     copy[rows] = (first != rows) & (codes[rows] == codes[first]).all(axis=1)
     if not copy.any():
         return copy
@@ -35,7 +35,7 @@ def exact_duplicates(codes: Ints) -> Flags:
             own = ((codes[first] < 0) == gap).all(axis=1)
             found = _chance_coincidences(codes.compress(~gap, axis=1).take(pool, axis=0))
             chance[own] = found[np.searchsorted(pool, first[own])]
-    copies_per_record = len(repeated) / (len(codes) - len(rows) + len(repeated))
+    copies_per_record = repeated / (len(codes) - len(rows) + repeated)
     copy[rows] &= chance <= _DOUBT * copies_per_record
     return copy
 
@@ -51,13 +51,21 @@ def _hashed(codes: Ints, without: int) -> Ints:
                 x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
                 x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
                 keys[row] += x ^ x >> np.uint64(31)
-    return keys
+    return keys.view(np.int64)
 
 
-def _repeats(keys: Ints) -> tuple[Ints, Ints]:
-    """The keys that occur again, and how often again."""
-    ordered = np.sort(keys)
-    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)
+@kernel
+def _perhaps_repeated(keys: Ints) -> Ints:
+    """The positions of all keys that occur twice, and of a few others. This spares a sort."""
+    words = 1 << int(np.log2(len(keys) + 4)) - 1
+    once, twice = np.zeros(words, dtype=np.int64), np.zeros(words, dtype=np.int64)
+    for key in keys:
+        word, bit = key >> 6 & words - 1, 1 << (key & 63)
+        twice[word] |= once[word] & bit
+        once[word] |= bit
+    return np.flatnonzero(
+        np.array([twice[key >> 6 & words - 1] >> (key & 63) & 1 > 0 for key in keys])
+    )
 
 
 def _chance_coincidences(codes: Ints) -> Floats:
@@ -84,8 +92,8 @@ def _chance_coincidences(codes: Ints) -> Floats:
 
 def _equal_pairs(keys: Ints) -> float:
     """The number of ordered pairs of records with the same key."""
-    again = _repeats(keys)[1]
-    return float((again * (again + 1.0)).sum())
+    sharing = np.unique(keys[_perhaps_repeated(keys)], return_counts=True)[1]
+    return float((sharing * (sharing - 1.0)).sum())
 
 
 def identifier_duplicates(identifier: Ints, others: Ints, most_sharing: int) -> Flags:

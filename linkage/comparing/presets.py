@@ -5,7 +5,7 @@ Jaro–Winkler similarity. A screen counts them for many names at once, and rule
 pairs. The tests hold the levels against rapidfuzz's.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def _letters_needed(width: int) -> Ints:
     letters, and the other's length.
     """
     lengths = np.arange(_LONGEST + 2)
-    m, prefix, n = np.ix_(lengths, [0, 1, 2, 4], lengths)
+    m, prefix, n = np.ix_(lengths, np.array([0, 1, 2, 4]), lengths)
     shorter = np.minimum(m, n)
     least = (_LOOSELY_SIMILAR - 0.1 * prefix) / (1 - 0.1 * prefix)
     by_jaro = np.ceil((3 * least - 1) * m * n / np.maximum(m + n, 1))
@@ -64,7 +64,8 @@ def _letters_needed(width: int) -> Ints:
 
 
 @inlined
-def _bits(x: int) -> int:
+def _bits(word: SupportsInt) -> int:
+    x = int(np.int64(word))
     x -= x >> 1 & 0x5555555555555555
     x = (x & 0x3333333333333333) + (x >> 2 & 0x3333333333333333)
     return ((x + (x >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
@@ -201,7 +202,7 @@ def _screen(
         least = more if masks[third, k] & 4 else two
         least = least if masks[second, k] & 2 else one
         least = least if masks[first, k] & 1 else none
-        passed[k] = np.int16(_bits(np.int64(matched[k]))) >= np.int16(least)
+        passed[k] = np.int16(_bits(matched[k])) >= np.int16(least)
 
 
 @kernel
@@ -246,7 +247,7 @@ def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
                         k = 64 * word + _bits((bits & -bits) - 1)
                         bits &= bits - 1
                         b, n = spans[0, k], spans[1, k]
-                        shared = _bits(np.int64(matched[k])) + max(m - width, 0) + max(n - width, 0)
+                        shared = _bits(matched[k]) + max(m - width, 0) + max(n - width, 0)
                         level = _name_level(places, text, a, m, b, n, shared)
                         if level != _FAR:
                             found.append(i << 32 | offset + k << 3 | level)

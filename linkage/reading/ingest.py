@@ -22,6 +22,7 @@ BLANK_ROW = "blank row"
 REPEATED_HEADER = "repeated header"
 LONGEST_VALUE = 10_000
 FILTERED = "excluded by where"
+_TOO_LONG = "too long"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class StoredList:
 
     def file_rows(self, db: duckdb.DuckDBPyConnection) -> Ints:
         """Where each used row is in its file. The header counts, and empty lines do not."""
+        if not self.set_aside:
+            return np.arange(self.rows_read) + self.first_row
         query = f"SELECT rowid AS row FROM {self.table} WHERE set_aside IS NULL ORDER BY 1"
         return np.asarray(db.execute(query).fetchnumpy()["row"]) + self.first_row
 
@@ -87,12 +90,13 @@ def ingest(
         _keep_only(db, table, f"c{columns.index(shared)}", allowed)
     tally = dict(db.execute(f"SELECT set_aside, count(*) FROM {table} GROUP BY 1").fetchall())
     rows_read = sum(tally.values())
-    if not tally.pop(None, 0):
+    if not tally.pop(None, 0) and _TOO_LONG not in tally:
         remedy = "Check its where setting." if FILTERED in tally else "Export it again."
         raise InputError(f"There are no records to use in {source.label}. {remedy}")
     read_as = {**read.read_as, **({"parts": len(files)} if len(files) > 1 else {})}
     stored = StoredList(source, table, columns, rows_read, dict(sorted(tally.items())), read_as)
-    _refuse_long_values(db, stored)
+    if _TOO_LONG in tally:
+        _refuse_long_values(db, stored)
     return stored
 
 
@@ -108,7 +112,13 @@ def _append(
     blank = " AND ".join(f"coalesce(trim({cell}), '') = ''" for cell in cells)
     # Files that were joined end to end keep their header rows.
     heading = " AND ".join(f"{cell} = ?" for cell in cells[:4]) if len(cells) > 1 else "false"
-    reason = f"CASE WHEN {heading} THEN '{REPEATED_HEADER}' WHEN {blank} THEN '{BLANK_ROW}' END"
+    long = " OR ".join(
+        f"strlen(source.c{at}) > {LONGEST_VALUE}" for at in positions if at is not None
+    )
+    reason = (
+        f"CASE WHEN {long or 'false'} THEN '{_TOO_LONG}' WHEN {heading} THEN '{REPEATED_HEADER}' "
+        f"WHEN {blank} THEN '{BLANK_ROW}' END"
+    )
     types = ", ".join(f"c{i} TEXT" for i in range(len(columns)))
     db.execute(f"CREATE TABLE IF NOT EXISTS {table} ({types}, set_aside TEXT)")
     db.execute(

@@ -26,9 +26,10 @@ _MONTH_NUMBERS = {"mrz": 3, "mrt": 3} | {
 }
 _MONTH = rf"([01]?\d|({'|'.join(name for name in _MONTH_NUMBERS if len(name) == 3)})[a-z]*)"
 _YEAR = r"(1\d|20)\d\d"
-WRITTEN_AS_A_DATE = (
-    rf"^\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
-    rf"|{_MONTH}[-/. ]\d\d?[-/., ]+{_YEAR})([ t]\d\d?:.*)?\s*$"
+WRITTEN_AS_A_DATE = re.compile(
+    rf"\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
+    rf"|{_MONTH}[-/. ]\d\d?[-/., ]+{_YEAR})([ t]\d\d?:.*)?\s*",
+    re.ASCII | re.IGNORECASE,
 )
 _TIME = r"(?:[t ,:]+\d{1,2}:\d\d.*)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

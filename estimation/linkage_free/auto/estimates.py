@@ -67,6 +67,8 @@ def summed_estimates(
     design_effect = 1 + fitted.clustering / both_covered / max(sizes.capture_variance.sum(), 1e-9)
 
     def replicated(s: int) -> Floats:
+        if not replicates:
+            return np.empty(0)
         rng = stream(seed, "auto", dict(keys[s]))
         mean = max(sizes.typical_unobserved[s], 1e-9)
         spread = max(design_effect * sizes.capture_variance[s] / mean, 1e-9)
