@@ -1,5 +1,7 @@
 """Exact duplicates: records of one list that are equal in every column that was read."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints, kernel
@@ -15,7 +17,8 @@ def exact_duplicates(codes: Ints) -> Flags:
     How often people coincide is measured on the list itself, so it allows for households and
     for twins: see `_chance_coincidences`.
     """
-    whole = _hashed(codes, -1)
+    columns = np.ascontiguousarray(codes.T)
+    whole = _hashed(columns)
     rows = _perhaps_repeated(whole)
     _, earliest, group, size = np.unique(
         whole[rows], return_index=True, return_inverse=True, return_counts=True
@@ -26,68 +29,76 @@ def exact_duplicates(codes: Ints) -> Flags:
     copy[rows] = (first != rows) & (codes[rows] == codes[first]).all(axis=1)
     if not copy.any():
         return copy
-    known = np.ascontiguousarray(codes.T >= 0)
+    known = columns >= 0
     gaps, copies = np.unique(codes[copy] < 0, axis=0, return_counts=True)
     chance = np.ones(len(rows))
     for gap in gaps[np.argsort(-copies, kind="stable")[:_MOST_GAP_PATTERNS]]:
         if not gap.all():
             pool = np.flatnonzero(~copy & known[~gap].all(axis=0))
             own = ((codes[first] < 0) == gap).all(axis=1)
-            found = _chance_coincidences(codes.compress(~gap, axis=1).take(pool, axis=0))
-            chance[own] = found[np.searchsorted(pool, first[own])]
+            pooled = [columns[c].take(pool) for c in np.flatnonzero(~gap)]
+            chance[own] = _chance_coincidences(pooled, np.searchsorted(pool, first[own]))
     copies_per_record = repeated / (len(codes) - len(rows) + repeated)
     copy[rows] &= chance <= _DOUBT * copies_per_record
     return copy
 
 
+def _hashed(columns: Sequence[Ints] | Ints) -> Ints:
+    """A 64-bit number that identifies each record: a sum, with a term for each column."""
+    keys = np.zeros(len(columns[0]), dtype=np.int64)
+    for c, values in enumerate(columns):
+        _add_terms(keys, values, c, 1)
+    return keys
+
+
 @kernel
-def _hashed(codes: Ints, without: int) -> Ints:
-    """A 64-bit number that identifies each row, but for the column `without` (splitmix64)."""
-    keys = np.zeros(len(codes), dtype=np.uint64)
-    for row in range(len(codes)):
-        for column in range(codes.shape[1]):
-            if column != without:
-                x = np.uint64(codes[row, column] + (column << 32))
-                x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-                x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-                keys[row] += x ^ x >> np.uint64(31)
-    return keys.view(np.int64)
+def _add_terms(keys: Ints, values: Ints, column: int, times: int) -> None:
+    """The terms are mixed as in splitmix64."""
+    for row in range(len(keys)):
+        x = np.uint64(values[row] + (column << 32))
+        x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+        x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+        keys[row] += times * np.int64(x ^ x >> np.uint64(31))
 
 
 @kernel
 def _perhaps_repeated(keys: Ints) -> Ints:
     """The positions of all keys that occur twice, and of a few others. This spares a sort."""
-    words = 1 << int(np.log2(len(keys) + 4)) - 1
+    words = 1 << int(np.log2(len(keys) + 4)) - 2
     once, twice = np.zeros(words, dtype=np.int64), np.zeros(words, dtype=np.int64)
     for key in keys:
-        word, bit = key >> 6 & words - 1, 1 << (key & 63)
-        twice[word] |= once[word] & bit
-        once[word] |= bit
-    return np.flatnonzero(
-        np.array([twice[key >> 6 & words - 1] >> (key & 63) & 1 > 0 for key in keys])
-    )
+        word, bits = key >> 12 & words - 1, 1 << (key & 63) | 1 << (key >> 6 & 63)
+        if once[word] & bits == bits:
+            twice[word] |= bits
+        once[word] |= bits
+    again = np.empty(len(keys), dtype=np.bool_)
+    for row, key in enumerate(keys):
+        bits = 1 << (key & 63) | 1 << (key >> 6 & 63)
+        again[row] = twice[key >> 12 & words - 1] & bits == bits
+    return np.flatnonzero(again)
 
 
-def _chance_coincidences(codes: Ints) -> Floats:
-    """For each of these different people, how many others are expected to have all its values.
+def _chance_coincidences(columns: Sequence[Ints], asked: Ints) -> Floats:
+    """For the `asked` of these different people, how many others should have all their values.
 
     The pairs that differ in one column only, times the odds of agreeing on that column by chance,
     predict the pairs that differ in none. The largest such prediction, or the pairs that really
     do coincide, is shared among the records, mostly by how common their values are.
     """
-    commonness, agreements = np.ones(len(codes)), []
-    for values in codes.T:
-        shares = np.bincount(values) / len(codes)
-        commonness *= shares[values]
-        agreements.append((shares * shares).sum())
-    coinciding = _equal_pairs(_hashed(codes, -1))
-    expected = max(coinciding, (len(codes) - 1) * commonness.sum())
-    for column, agreement in enumerate(agreements):
-        if agreement < 0.9:
-            one_apart = _equal_pairs(_hashed(codes, column)) - coinciding
-            expected = max(expected, one_apart * agreement / (1 - agreement))
+    keys = _hashed(columns)
+    commonness, coinciding = np.ones(len(keys)), _equal_pairs(keys)
+    predictions = [coinciding]
+    for c, values in enumerate(columns):
+        shares = np.bincount(values) / len(keys)
+        commonness *= shares.take(values)
+        if (agreement := (shares * shares).sum()) < 0.9:
+            _add_terms(keys, values, c, -1)
+            predictions.append((_equal_pairs(keys) - coinciding) * agreement / (1 - agreement))
+            _add_terms(keys, values, c, 1)
+    total = commonness.sum()
+    expected = max(*predictions, (len(keys) - 1) * total)
     # Relatives coincide however rare their values are, so a part is shared evenly.
-    return expected * (0.75 * commonness / max(commonness.sum(), 1e-300) + 0.25 / len(codes))
+    return np.asarray(expected * (0.75 * commonness[asked] / max(total, 1e-300) + 0.25 / len(keys)))
 
 
 def _equal_pairs(keys: Ints) -> float:
