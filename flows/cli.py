@@ -7,15 +7,12 @@ import json
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from estimation.errors import InputError
 from flows.faults import Fault, contained
-
-if TYPE_CHECKING:
-    from flows.result import Result
 
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NOT_USABLE = 1, 2, 3
 
@@ -109,7 +106,8 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     from flows.config.loading import load_config
     from flows.orchestration.engine import Engine
     from flows.orchestration.launch import run_with_prefect
-    from flows.output.terminal import progress_bars
+    from flows.output.terminal import print_summary, progress_bars
+    from flows.runs.archive import RESULT
     from flows.runs.running import run_config
 
     settings = load_config(config, overrides)
@@ -118,7 +116,10 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
             finished = run_config(settings, out, Engine(progress))
         else:
             finished = run_with_prefect(config, out, overrides, progress)
-    _show(finished.result, as_json, settings.true_size)
+    if as_json:
+        click.echo((finished.folder / RESULT).read_text(encoding="utf-8"), nl=False)
+    else:
+        print_summary(finished.result, settings.true_size)
     click.echo(f"Written to {out / finished.folder.name}", err=as_json)
     sys.exit(0 if finished.result.usable else EXIT_NOT_USABLE)
 
@@ -239,6 +240,7 @@ def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> Non
     FILE has a 0/1 column for each list, and a column called count, freq or n unless each row is
     one person.
     """
+    from flows.output.terminal import print_summary
     from flows.table import estimate_table, write_report
 
     settings = {name: value for name, value in options.items() if value is not None}
@@ -249,14 +251,8 @@ def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> Non
     result = estimate_table(file, **settings)
     if report:
         write_report(report, result, file, settings)
-    _show(result, as_json)
-    sys.exit(0 if result.usable else EXIT_NOT_USABLE)
-
-
-def _show(result: "Result", as_json: bool, true_size: int | None = None) -> None:
-    from flows.output.terminal import print_summary
-
     if as_json:
         click.echo(result.to_json())
     else:
-        print_summary(result, true_size)
+        print_summary(result)
+    sys.exit(0 if result.usable else EXIT_NOT_USABLE)
