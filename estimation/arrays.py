@@ -26,3 +26,8 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile `function` into the kernels that call it, which spares counting array references."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@kernel
+def start_compiler() -> None:
+    """The first call of any kernel takes a quarter of a second, so make it while a core is idle."""

@@ -2,7 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from threading import Thread
 from typing import TypeVar
 
@@ -51,3 +53,14 @@ def thread_map(
     if errors:
         raise errors[min(errors)]
     return [results[position] for position in range(len(items))]
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], threads: int) -> Iterator[None]:
+    """Do `work` beside the body of the `with`, or before it if there is one thread."""
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(work)
+        if threads <= 1:
+            done.result()
+        yield
+    done.result()

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import duckdb
 import numpy as np
 
-from estimation.arrays import Flags, Ints
+from estimation.arrays import Flags, Ints, start_compiler
 from estimation.errors import InputError
-from estimation.parallel import thread_map
+from estimation.parallel import meanwhile, thread_map
 from estimation.result import Estimate, Estimates
 from flows.config.schema import Config
 from flows.notices import column_notices
 from flows.result import Notice, RowCounts
-from linkage.coding import CodedColumn, Request, code_columns
+from linkage.coding import CodedColumn, Request, Spelt, code_columns, spellings
 from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Field, Scheme
 from linkage.duplicates import exact_duplicates, identifier_duplicates
@@ -100,6 +100,20 @@ def preparation_key(config: Config) -> object:
 
 
 def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> Prepared:
+    """Once DuckDB has given up the values, it writes its file while Python works on them."""
+    with meanwhile(start_compiler, config.threads):
+        spelt = {name: spellings(db, lists, name) for name in config.columns}
+        file_rows = [stored.file_rows(db) for stored in lists]
+    with meanwhile(lambda: db.execute("CHECKPOINT"), config.threads):
+        return _prepared(lists, spelt, file_rows, config)
+
+
+def _prepared(
+    lists: Sequence[StoredList],
+    spelt: Mapping[str, Sequence[Spelt]],
+    file_rows: Sequence[Ints],
+    config: Config,
+) -> Prepared:
     def kind_of(name: str) -> Kind | None:
         kind = config.fields[name].comparator().kind if name in config.fields else "text"
         return None if kind == "text" else kind
@@ -114,7 +128,7 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
     wanted += [(name, "text") for name in (*config.blocks, *groups)]
     wanted += [(key.column, kind) for key, kind in key_kinds.items()]
     wanted += [(name, "number") for name in config.weights]
-    requested = code_columns(db, lists, list(dict.fromkeys(wanted)))
+    requested = code_columns(spelt, list(dict.fromkeys(wanted)))
     coded = {(name, column.kind): column for (name, _), column in requested.items()}
 
     fields = {name: requested[name, kind_of(name)] for name in comparators}
@@ -139,8 +153,6 @@ def prepare(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: 
     identifiers = [
         key_columns[key] for key in config.identifiers if (key.column, "date") not in coded
     ]
-
-    file_rows = [stored.file_rows(db) for stored in lists]
 
     def prepared_list(i: int) -> PreparedList:
         stored = lists[i]
@@ -183,7 +195,7 @@ def _without_duplicates(
     set_aside: dict[str, int],
 ) -> Flags:
     """Which records of list `i` stay. The others are added to `set_aside`."""
-    codes = np.column_stack([column.codes[i] for column in columns])
+    codes = np.array([column.codes[i] for column in columns]).T
     keep = ~exact_duplicates(codes)
     counts = {EXACT_DUPLICATE: int((~keep).sum())}
     for identifier in identifiers:

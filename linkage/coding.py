@@ -1,10 +1,9 @@
 """Stored text to integer codes that the lists share."""
 
 import unicodedata
-from collections import Counter, deque
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, count
 
 import duckdb
@@ -70,43 +69,37 @@ Spelt = tuple[Values, Ints]  # a list's distinct raw values, and the position of
 Request = tuple[str, Kind | None]
 
 
+def spellings(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> list[Spelt]:
+    return [_distinct(db, stored, name) for stored in lists]
+
+
 def code_columns(
-    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], wanted: Sequence[Request]
+    spelt: Mapping[str, Sequence[Spelt]], wanted: Sequence[Request]
 ) -> dict[Request, CodedColumn]:
-    """While Python standardises one column, DuckDB finds the distinct values of the next."""
     coded: dict[Request, CodedColumn] = {}
-    with ThreadPoolExecutor(1) as pool:
-        found = deque(
-            pool.submit(lambda n: [_distinct(db, stored, n) for stored in lists], name)
-            for name, _ in wanted
-        )
-        try:
-            for name, asked in wanted:
-                spelt = found.popleft().result()
-                kind = asked or ("date" if any(_dated(v.raw) for v, _ in spelt) else "text")
-                column = coded.get((name, kind)) or _coded(spelt, name, kind)
-                coded[name, asked] = coded[name, kind] = column
-        finally:
-            pool.shutdown(cancel_futures=True)
+    for name, asked in wanted:
+        kind = asked or ("date" if any(_dated(v.raw) for v, _ in spelt[name]) else "text")
+        column = coded.get((name, kind)) or _coded(spelt[name], name, kind)
+        coded[name, asked] = coded[name, kind] = column
     return coded
 
 
 def code_column(
     db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str, kind: Kind
 ) -> CodedColumn:
-    return code_columns(db, lists, [(name, kind)])[name, kind]
+    return _coded(spellings(db, lists, name), name, kind)
 
 
 def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
-    by_list, raw_codes = zip(*spelt, strict=True)
+    by_list = [replace(each, notes={}) for each, _ in spelt]  # it may be read as another kind too
     reconcile(by_list, name, kind)
     values = sorted(filter(None, dict.fromkeys(chain(*(each.standard for each in by_list)))))
     code: dict[str | None, int] = {"": -1, None: -1}
     code.update(zip(values, count()))
     codes = [
         np.fromiter(map(code.__getitem__, each.standard), np.int32)[rows]
-        for each, rows in zip(by_list, raw_codes, strict=True)
+        for each, (_, rows) in zip(by_list, spelt, strict=True)
     ]
     return CodedColumn(kind, np.array(values, dtype=object), codes, by_list)
 

@@ -7,26 +7,33 @@ from pathlib import Path
 import duckdb
 
 from linkage.reading.ingest import StoredList, ingest
-from linkage.reading.source import Source
+from linkage.reading.source import Source, quoted_path
 from linkage.standardising.text import standard_name
 
 
 def connect(
     path: Path | None, threads: int, memory_gb: float | None = None
 ) -> duckdb.DuckDBPyConnection:
-    """A database in the file `path`, or in memory, that never downloads an extension."""
+    """A database in the file `path`, or in memory, that never downloads an extension.
+
+    Nothing is in the file before a CHECKPOINT, so the caller chooses when to pay for compression.
+    """
     db = duckdb.connect(
-        ":memory:" if path is None else path,
+        ":memory:",
         config={
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "threads": threads,
             "max_vacuum_tasks": 0,  # or the last checkpoint writes every list a second time
+            "enable_optimistic_write": False,
         },
     )
     db.execute("SET enable_progress_bar = false")
-    if path and memory_gb:  # past it, DuckDB spills into the run's private folder
-        db.execute("SET memory_limit = ?", [f"{max(memory_gb, 0.15 * threads)}GB"])
+    if path:
+        db.execute("SET temp_directory = ?", [f"{path.resolve()}.tmp"])
+        db.execute(f"ATTACH {quoted_path(path)} AS run (RECOVERY_MODE 'no_wal_writes'); USE run")
+        if memory_gb:  # past it, DuckDB spills into the run's private folder
+            db.execute("SET memory_limit = ?", [f"{max(memory_gb, 0.15 * threads)}GB"])
     return db
 
 

@@ -134,6 +134,11 @@ def literal_path(path: Path) -> str:
     return "".join(f"[{c}]" if c in "*?[" else c for c in str(path.resolve()))
 
 
+def quoted_path(path: Path) -> str:
+    """`path` as an SQL string, for ATTACH, which takes no parameter."""
+    return "'" + str(path.resolve()).replace("'", "''") + "'"
+
+
 def open_file(source: Source, path: Path) -> BufferedReader:
     try:
         if path.exists() and not path.is_file():

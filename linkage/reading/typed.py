@@ -10,7 +10,7 @@ import duckdb
 import pandas as pd
 
 from estimation.errors import InputError, suggestion
-from linkage.reading.source import Source, Table, damaged, find_columns, literal_path
+from linkage.reading.source import Source, Table, damaged, find_columns, literal_path, quoted_path
 
 _FRACTIONAL = ("FLOAT", "DOUBLE", "DECIMAL")
 
@@ -26,9 +26,10 @@ def parquet_table(db: duckdb.DuckDBPyConnection, path: Path) -> Table:
 
 def duckdb_table(db: duckdb.DuckDBPyConnection, source: Source, path: Path) -> Table:
     """The file is attached read-only as `given`, until the next one is."""
-    literal = str(path.resolve()).replace("'", "''")
     try:
-        db.execute(f"DETACH DATABASE IF EXISTS given; ATTACH '{literal}' AS given (READ_ONLY)")
+        db.execute(
+            f"DETACH DATABASE IF EXISTS given; ATTACH {quoted_path(path)} AS given (READ_ONLY)"
+        )
     except duckdb.Error:
         raise InputError(
             f"The DuckDB file of {source.label} cannot be opened. Close any program that is "

@@ -2,6 +2,7 @@ import csv
 import hashlib
 import json
 
+import duckdb
 import pytest
 
 from flows import estimate
@@ -21,6 +22,20 @@ def test_the_run_folder_is_whole_and_repeats_the_run(project, run):
     assert float(total["estimate"]) == pytest.approx(sum(float(s["estimate"]) for s in strata))
     assert [s["region"] for s in strata] == ["East", "North", "South"]
     assert run(folder / "config.toml")["estimates"] == document["estimates"]
+
+
+def test_the_database_holds_the_lists_also_when_they_are_reused(project, cli, small_lists):
+    out = project / "the office's runs [1]"
+    for _ in range(2):
+        assert cli("run", "run.toml", "--direct", "--out", out, "--set=report=false").exit_code == 0
+    first, second = (path for path in out.iterdir() if path.name[0] != ".")
+    for folder in (first, second):
+        assert [path.name for path in folder.glob("lists*")] == ["lists.duckdb"]
+        with duckdb.connect(folder / "lists.duckdb", read_only=True) as db:
+            query = "SELECT in_table, in_column FROM contents WHERE list = 'b' AND name = 'surname'"
+            table, column = db.execute(query).fetchone()
+            stored = db.execute(f"SELECT coalesce({column}, '') FROM {table}").fetchall()
+        assert [value for (value,) in stored] == small_lists["b"]["surname"].fillna("").tolist()
 
 
 @pytest.mark.parametrize("model", ["two-class", "auto"])
