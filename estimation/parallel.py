@@ -3,13 +3,15 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from threading import Thread
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+# Threads are kept, since starting one takes as long as a step of EM. They are made on demand.
+_helpers = ThreadPoolExecutor(4 * (os.cpu_count() or 1), "darkfigure")
 
 
 def available_cores() -> int:
@@ -40,16 +42,13 @@ def thread_map(
             except BaseException as error:
                 errors[position] = error
 
-    # This thread takes a share, as it would otherwise wait for the others to wake.
-    helpers = [Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
-    for helper in helpers:
-        helper.start()
+    # This thread takes a share, and waits for no helper that has yet to start.
+    helpers = [_helpers.submit(work) for _ in range(min(threads, len(items)) - 1)]
     try:
         work()
     finally:
         waiting.clear()
-        for helper in helpers:
-            helper.join()
+        wait([helper for helper in helpers if not helper.cancel()])
     if errors:
         raise errors[min(errors)]
     return [results[position] for position in range(len(items))]

@@ -30,7 +30,6 @@ from estimation.linkage_free.auto.matching import (
     Candidates,
     arranged,
     propagate,
-    sum_by_row,
     without_outbid,
 )
 from estimation.linkage_free.auto.within import Within
@@ -109,10 +108,11 @@ class Fitter:
         unlisted = np.bincount(self._pattern, ~evidence.listed) > 0
         self._unlisted_gap_share = table.gap_share * unlisted
         self._share_of_pattern = table.counts / pattern_counts[self._pattern]
-        self._sizes = evidence.sizes.astype(float)
+        self._sizes = np.asfortranarray(evidence.sizes, dtype=float)  # quick to reduce across
+        self._shorter = self._sizes.min(axis=1)
         # Matches can lie only in the pairs that were compared.
         self._concentration = self._sizes.prod(axis=1).sum() / table.counts.sum()
-        self._scale = float(np.sqrt(self._sizes.min(axis=1).sum() + 1))
+        self._scale = float(np.sqrt(self._shorter.sum() + 1))
 
     def fit(
         self,
@@ -162,7 +162,7 @@ class Fitter:
 
     def _warmed_up(self) -> Fit:
         """Let the non-matches settle while the matches are held at their prior."""
-        parameters = Parameters(self.prior.centre, self.classes, self._sizes.min(axis=1) / 2)
+        parameters = Parameters(self.prior.centre, self.classes, self._shorter / 2)
         evidence = self.evidence
         candidates = arranged(evidence.left, evidence.right, evidence.row, evidence.sizes)
         message, chance = np.zeros((2, len(candidates.row)))
@@ -196,16 +196,14 @@ class Fitter:
         both, first_only, second_only = self._cell_means(now.seen, (held or now).seen)
         matches = both / (1 - hidden_share)
         odds = np.exp(tilt) * self._concentration * matches / (first_only * second_only)
-        seen = propagate(candidates, m[self._pattern] / u, odds, message, chance, self._threads)
+        ratio = m[self._pattern] / u
+        seen, row_matches = propagate(candidates, ratio, odds, message, chance, self._threads)
         free = np.maximum(self._sizes - seen[:, None], 0.0)
         weight = matches * free.prod(axis=1) / (first_only * second_only)
         unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
 
         hidden *= unseen.sum() / max(hidden.sum(), 1e-300)
-        row_matches = (
-            sum_by_row(candidates.row, chance, len(u))
-            + hidden[self._pattern] * self._share_of_pattern
-        )
+        row_matches += hidden[self._pattern] * self._share_of_pattern
         if held:
             after = held._replace(seen=seen)
         else:
@@ -225,13 +223,11 @@ class Fitter:
         """By stratum, the expected people seen on both lists, on the first only, and the second."""
 
         def cells(seen: Floats) -> Floats:
-            seen = np.minimum(seen, self._sizes.min(axis=1))
+            seen = np.minimum(seen, self._shorter)
             return np.vstack([seen, self._sizes.T - seen])
 
         own = cells(seen)
-        overall = cells(overall_seen)[:, self._sizes.min(axis=1) > 0].sum(axis=1) + np.array(
-            [1e-3, 0.5, 0.5]
-        )
+        overall = cells(overall_seen)[:, self._shorter > 0].sum(axis=1) + np.array([1e-3, 0.5, 0.5])
         people = np.maximum(own.sum(axis=0), 1.0)
         borrowed = _BORROWED_PEOPLE * overall[:, None] / overall.sum()
         return (own + borrowed) * people / (people + _BORROWED_PEOPLE)

@@ -19,6 +19,9 @@ _TOLERANCE = 1e-6
 _CERTAIN = 1e7
 # A pair is outbid if its chance is below the first, and that of a rival above the second.
 _HOPELESS, _SURE = 1e-6, 0.999
+_PAIRS_IN_A_SPAN, _MOST_SPANS = 100_000, 64
+# The work on a pair that shares a record, as a multiple of that on a lone one.
+_SHARED_COST = 8
 
 
 class Candidates(NamedTuple):
@@ -69,21 +72,24 @@ def propagate(
     message: Floats,
     chance: Floats,
     threads: int = 1,
-) -> Floats:
-    """Update each candidate's `message` and `chance` in place; return each stratum's sum.
+) -> tuple[Floats, Floats]:
+    """Update each candidate's `message` and `chance` in place; return the sums by stratum and row.
 
     The odds of a pair are its stratum's `prior_odds` times the likelihood `ratio` of its row.
-    Strata share no record, so they can be spread over the threads.
+    Strata share no record, so they are spread over the threads. The spans do not depend on how
+    many those are, and so neither do the rounding errors.
     """
-    work = candidates.starts[candidates.bounds[:, 2]]
-    cuts = np.searchsorted(work, np.arange(1, threads) * work[-1] / threads).tolist()
+    work = _SHARED_COST * candidates.starts[candidates.bounds[:, 2]]
+    work += candidates.bounds[:, 3] - candidates.bounds[0, 3]
+    parts = min(len(chance) // _PAIRS_IN_A_SPAN + 1, _MOST_SPANS)
+    cuts = np.searchsorted(work, np.arange(1, parts) * work[-1] / parts).tolist()
     seen = np.zeros(len(prior_odds))
-    thread_map(
+    by_row = thread_map(
         lambda span: _propagate(candidates, *span, ratio, prior_odds, message, chance, seen),
-        list(pairwise([0, *cuts, len(seen)])),
+        list(pairwise(sorted({0, *cuts, len(seen)}))),
         threads,
     )
-    return seen
+    return seen, sum(by_row, np.zeros(len(ratio)))
 
 
 @inlined
@@ -103,8 +109,9 @@ def _propagate(
     message: Floats,
     chance: Floats,
     seen: Floats,
-) -> None:
+) -> Floats:
     _, right, row, starts, bounds = candidates
+    by_row = np.zeros(len(ratio))
     for s in range(first_stratum, last_stratum):
         first, last, offset = bounds[s, 2], bounds[s + 1, 2], bounds[s, 1]
         begin, end = starts[first], starts[last]
@@ -132,10 +139,15 @@ def _propagate(
                 matches += 1.0 - none
             if moved <= _TOLERANCE * (bounds[s + 1, 0] - bounds[s, 0]):
                 break
+        for e in range(begin, end):
+            by_row[row[e]] += chance[e]
         for e in range(bounds[s, 3], bounds[s + 1, 3]):
-            chance[e] = 1.0 - 1.0 / (1.0 + prior_odds[s] * ratio[row[e]])
-            matches += chance[e]
+            own = np.uint32(row[e])
+            chance[e] = lone = 1.0 - 1.0 / (1.0 + prior_odds[s] * ratio[own])
+            by_row[own] += lone
+            matches += lone
         seen[s] = matches
+    return by_row
 
 
 @kernel
@@ -161,11 +173,3 @@ def _still_open(left: Ints, right: Ints, chance: Floats, lefts: int, rights: int
     for e in range(len(left)):
         keep[e] = (chance[e] > _HOPELESS) | ~(left_taken[left[e]] | right_taken[right[e]])
     return keep
-
-
-@kernel
-def sum_by_row(row: Ints, chance: Floats, rows: int) -> Floats:
-    sums = np.zeros(rows)
-    for e in range(len(row)):
-        sums[row[e]] += chance[e]
-    return sums

@@ -22,7 +22,9 @@ def exact_chances(edges, odds):
 
 def propagated(candidates, odds):
     message, chance = np.zeros((2, len(candidates.row)))
-    return propagate(candidates, odds, np.ones(len(candidates.bounds) - 1), message, chance), chance
+    seen, by_row = propagate(candidates, odds, np.ones(len(candidates.bounds) - 1), message, chance)
+    assert by_row == pytest.approx(np.bincount(candidates.row, chance, len(odds)))
+    return seen, chance
 
 
 @pytest.mark.parametrize(
