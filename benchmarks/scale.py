@@ -57,9 +57,12 @@ def splink(config: Path) -> Run:
 
 
 def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
-    """They take turns, and each keeps its best time, so that a busy spell favours none."""
+    """They take turns, and each keeps its best times, so that a busy spell favours none."""
     runs = [[contender() for contender in contenders.values()] for _ in range(rounds)]
-    best = [min(own) for own in zip(*runs, strict=True)]
+    best = [
+        Run(*np.min(own, axis=0))._replace(gigabytes=max(run.gigabytes for run in own))
+        for own in zip(*runs, strict=True)
+    ]
     for title, run in zip(contenders, best, strict=True):
         line = f"{title}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB, error {run.error:+.3%}"
         stages = f"; {run.estimation:.1f} s estimating, of which {run.counting:.1f} s counting"
@@ -70,7 +73,7 @@ def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
 def peer(folder: Path) -> None:
     config = written(folder, 10**6, 2000)
     point, other, _, replicated, one_core = fastest(
-        3,
+        5,
         {
             "A million records in 2,000 strata": partial(ours, config, "execution.threads=2"),
             "Splink": partial(splink, config),
