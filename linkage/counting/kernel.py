@@ -215,7 +215,8 @@ def count_tasks(
                     pairs.append((a, first + int(b), code))
             for j in range(skip_from, skip_to):
                 counts[base_slot[j]] -= 1
-        _index_values(sides, first, last, index, True)
+        if task + 1 < len(tasks):
+            _index_values(sides, first, last, index, True)
         if task + 1 == len(tasks) or tasks[task + 1, 0] != table:
             for taken in used[:filled]:
                 if counts[taken]:
