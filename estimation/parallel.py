@@ -10,7 +10,7 @@ from typing import TypeVar
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-# Threads are kept, since starting one takes as long as a step of EM. They are made on demand.
+# Threads are made on demand and kept, since EM calls for them every few milliseconds.
 _helpers = ThreadPoolExecutor(4 * (os.cpu_count() or 1), "darkfigure")
 
 

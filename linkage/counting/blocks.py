@@ -24,6 +24,7 @@ _GROUP_PAIRS, _GROUP_PAIRS_APART = 600_000, 100_000_000
 _MOST_COMPARISONS = 10_000_000_000
 # A group with more pairs than this is itself spread over the threads.
 _LARGE_GROUP = 20_000_000
+# Each piece of it indexes the right records anew, so a thread gets a further one only of this size.
 _PIECE_PAIRS = 400_000_000
 
 
@@ -152,7 +153,6 @@ def _slices(scheme: Scheme, left: Records, right: Records) -> list[tuple[int, in
 def _tasks(left: Records, right: Records, tables: Ints, threads: int) -> list[Ints]:
     """Cut the left records into stretches of about equal work, each a list of kernel tasks."""
     work = np.cumsum(right.sizes[left.block], dtype=np.int64)
-    # Each piece indexes the right records anew, so small work is cut no finer than it must be.
     pieces = 1 if threads == 1 else threads * int(np.clip(work[-1] // _PIECE_PAIRS, 1, 4))
     cuts = np.searchsorted(work, np.arange(1, pieces) * (work[-1] / pieces))
     stretches = []

@@ -56,6 +56,19 @@ def test_row_order_batches_threads_and_interface_change_nothing(project, run, sm
     assert run("run.toml", chosen, "seed=2")["estimates"] != expected
 
 
+def test_a_fit_in_several_spans_is_the_same_on_any_threads(project, run, monkeypatch):
+    def estimates(threads):
+        settings = "linkage_free.model=auto", "execution.reuse=false"
+        return run("run.toml", *settings, f"execution.threads={threads}")["estimates"]
+
+    whole = estimates(1)["linkage_free"]["total"]["estimate"]
+    monkeypatch.setattr("estimation.linkage_free.auto.matching._PAIRS_IN_A_SPAN", 50)
+    monkeypatch.setattr("estimation.linkage_free.auto.fitting._WORTH_THREADS", 0)
+    in_spans = estimates(1)
+    assert in_spans["linkage_free"]["total"]["estimate"] == pytest.approx(whole)
+    assert estimates(3) == in_spans
+
+
 def test_a_stratum_does_not_depend_on_the_others(project, run):
     north = run("run.toml")["estimates"]["linkage_free"]["strata"][1]
     alone = run("run.toml", *(f"lists.{name}.where.region=north" for name in "ab"))
