@@ -4,8 +4,8 @@ import duckdb
 
 from benchmarks.measure import run_directly, timed
 from flows.config.loading import load_config
-from flows.preparation import prepare
 from linkage.counting.blocks import count_patterns
+from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
 from tests.support import SHARED
 
@@ -29,7 +29,7 @@ def main() -> None:
 
     sources = config.sources()
     with connect(None, config.threads) as db:
-        prepared = prepare(db, store_lists(db, sources, config.columns), config)
+        prepared = prepare(db, store_lists(db, sources, config.columns), config.uses)
     sides = [prepared.records(name) for name in config.lists]
     count_patterns(prepared.scheme, *sides, config.threads)
     ours, (table, _) = timed(lambda: count_patterns(prepared.scheme, *sides, config.threads))

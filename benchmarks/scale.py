@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.measure import Measured, measure, timed
 from flows.config.loading import load_config
-from flows.preparation import prepare
 from linkage.counting.blocks import tally_pairs
+from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
 
 NOT_ESTIMATION = ("Read the lists", "Standardise and stratify")
@@ -98,7 +98,7 @@ def growth(folder: Path) -> None:
 def dense(folder: Path) -> None:
     config = load_config(written(folder, 200_000, 1))
     with connect(None, config.threads) as db:
-        prepared = prepare(db, store_lists(db, config.sources(), config.columns), config)
+        prepared = prepare(db, store_lists(db, config.sources(), config.columns), config.uses)
     sides, tables = [prepared.records(name) for name in config.lists], np.arange(2)
     tally_pairs(prepared.scheme, *(side.rows(0, 100) for side in sides), tables)  # compiles
     (sparse, found), (every, expected) = (

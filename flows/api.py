@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimation.errors import InputError
 from flows.config.loading import parse_config
-from flows.orchestration.engine import Engine
+from flows.engines.engine import Engine
 from flows.pipeline import run_pipeline
 from flows.result import Result
 from linkage.store import connect

@@ -7,8 +7,8 @@ import numpy as np
 
 from flows.config.schema import Config
 from flows.inputs import decisions_hash
-from flows.preparation import prepare
-from flows.routes.post_enumeration import in_sampled_areas
+from linkage.preparing.method import prepare
+from linkage.preparing.sampled_areas import in_sampled_areas
 from linkage.store import connect, store_lists
 
 # Rough costs on one core, from the benchmarks.
@@ -21,7 +21,7 @@ def check_config(config: Config) -> dict[str, Any]:
     decisions_hash(config)  # refuses a file that cannot be opened
     with connect(None, config.threads) as db:
         stored = store_lists(db, sources, config.columns)
-        prepared = prepare(db, stored, config)
+        prepared = prepare(db, stored, config.uses, config.threads)
     lists = {}
     for each in stored:
         name, sizes = each.source.name, prepared.sizes(each.source.name)
@@ -35,8 +35,8 @@ def check_config(config: Config) -> dict[str, Any]:
             "stratum_sizes": dict(zip(("smallest", "median", "largest"), spread, strict=True)),
             "empty_strata": int((sizes[:-1] == 0).sum()),
         }
-    if config.post_enumeration:
-        prepared = in_sampled_areas(prepared, config)[0]
+    if config.survey:
+        prepared = in_sampled_areas(prepared, config.survey)[0]
     pairs = prepared.checked_pairs(config.compared_lists) if config.linkage_free else 0
     records = sum(each.rows.rows_used for each in prepared.lists.values())
     return {

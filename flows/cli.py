@@ -86,7 +86,7 @@ def check(config: Path, as_json: bool, overrides: tuple[str, ...]) -> None:
     """Read and profile CONFIG's lists; estimate nothing."""
     from flows.checking import check_config
     from flows.config.loading import load_config
-    from flows.output.profile import print_profile
+    from flows.terminal.profile import print_profile
 
     profile = check_config(load_config(config, overrides))
     if as_json:
@@ -104,11 +104,11 @@ def check(config: Path, as_json: bool, overrides: tuple[str, ...]) -> None:
 def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[str, ...]) -> None:
     """Estimate the population from the lists that CONFIG names."""
     from flows.config.loading import load_config
-    from flows.orchestration.engine import Engine
+    from flows.engines.engine import Engine
     from flows.orchestration.launch import run_with_prefect
-    from flows.output.terminal import print_summary, progress_bars
     from flows.runs.archive import RESULT
     from flows.runs.running import run_config
+    from flows.terminal.summary import print_summary, progress_bars
 
     settings = load_config(config, overrides)
     with progress_bars() as progress:
@@ -143,8 +143,8 @@ def serve(
 @_out
 def runs(out: Path) -> None:
     """List the finished runs."""
-    from flows.output.history import print_runs
     from flows.runs.archive import stored_runs
+    from flows.terminal.history import print_runs
 
     print_runs(stored_runs(out), out)
 
@@ -155,9 +155,9 @@ def runs(out: Path) -> None:
 @_json
 def diff(names: tuple[str, str], out: Path, as_json: bool) -> None:
     """Say what changed between two runs, and which strata moved."""
-    from flows.output.history import print_comparison
     from flows.runs.archive import find_run
     from flows.runs.comparison import compare_runs
+    from flows.terminal.history import print_comparison
 
     comparison = compare_runs(*(find_run(name, out) for name in names))
     if as_json:
@@ -172,11 +172,11 @@ def diff(names: tuple[str, str], out: Path, as_json: bool) -> None:
 @_set
 def repeat(name: str, out: Path, overrides: tuple[str, ...]) -> None:
     """Run RUN again from scratch, if its inputs are unchanged."""
-    from flows.orchestration.engine import Engine
-    from flows.output.terminal import progress_bars
+    from flows.engines.engine import Engine
     from flows.runs.archive import find_run
     from flows.runs.repeating import config_to_repeat
     from flows.runs.running import run_config
+    from flows.terminal.summary import progress_bars
 
     earlier = find_run(name, out)
     settings = config_to_repeat(earlier, overrides)
@@ -240,8 +240,8 @@ def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> Non
     FILE has a 0/1 column for each list, and a column called count, freq or n unless each row is
     one person.
     """
-    from flows.output.terminal import print_summary
     from flows.table import estimate_table, write_report
+    from flows.terminal.summary import print_summary
 
     settings = {name: value for name, value in options.items() if value is not None}
     if settings.get("top", "").isdecimal():

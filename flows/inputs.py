@@ -11,8 +11,8 @@ import duckdb
 
 from estimation.parallel import thread_map
 from flows.config.schema import Config
+from flows.engines.cache import Cache
 from flows.faults import PassingFault
-from flows.orchestration.cache import Cache
 from linkage.linking.review import decisions_source
 from linkage.reading.ingest import StoredList
 from linkage.reading.source import Source, literal_path, open_file

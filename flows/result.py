@@ -1,72 +1,22 @@
-"""The result of a run, and its document."""
+"""The result that Python programs get: the document, with its tables, charts and report."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from estimation.census.rates import rolled_up
 from estimation.errors import InputError, suggestion
-from estimation.result import Estimates
+from flows.document import Document
 from flows.output.frames import coverage_frame, estimates_frame, rows_of
 from flows.output.text import count, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
 
-
-@dataclass(frozen=True)
-class RowCounts:
-    """Where one list's rows went: `rows_read` is `rows_used` plus all that is `set_aside`."""
-
-    rows_read: int
-    rows_used: int
-    set_aside: Mapping[str, int]
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning about the input. Scripts should match on `code`."""
-
-    code: str
-    message: str
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """Each method's estimates, by the name of its config table.
-
-    `tables` holds what a run folder has as further CSV files, such as "capture_tables".
-    """
-
-    lists: Mapping[str, RowCounts]
-    estimates: Mapping[str, Estimates]
-    warnings: Sequence[Notice] = ()
-    run_id: str | None = None
-    confidence: float = 0.95
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False)
-
-    @property
-    def usable(self) -> bool:
-        """False if any total is `unreliable` or `not_estimable`."""
-        return all(method.total.status.usable for method in self.estimates.values())
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "run_id": self.run_id,
-            "confidence": self.confidence,
-            "lists": {name: asdict(rows) for name, rows in self.lists.items()},
-            "estimates": {name: method.to_dict() for name, method in self.estimates.items()},
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+class Result(Document):
+    """Each method's `estimates`, the rows of the `lists`, any `warnings`, and further `tables`."""
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each method's total and for each of its strata."""

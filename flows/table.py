@@ -8,16 +8,17 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from estimation.census.finishing import groupings
 from estimation.census.rates import with_coverage
 from estimation.errors import InputError
+from estimation.multiple_systems.tables import estimate_tables
+from estimation.steps import Inline
 from flows.config.loading import parse_section
 from flows.config.sections import ListSettings, TableSettings
 from flows.inputs import fingerprint
-from flows.orchestration.engine import Engine
-from flows.result import Notice, Result, RowCounts
-from flows.routes.capture_tables import estimate_tables
-from flows.routes.finishing import groupings
+from flows.result import Result
 from flows.runs.manifest import versions
+from linkage.preparing.lists import Notice, RowCounts
 from linkage.reading.capture_tables import read_capture_tables
 from linkage.reading.source import Source
 from linkage.store import connect
@@ -47,15 +48,8 @@ def estimate_table(
     with connect(None, 1) as db:
         read = read_capture_tables(db, source, options.by, options.lists or (), options.count)
     method = options.method(read.lists, options.seed, options.confidence)
-    estimates = estimate_tables(
-        read.strata,
-        read.tables,
-        read.unplaced,
-        method,
-        options.share_model,
-        options.execution,
-        Engine(),
-    )
+    steps = Inline(options.execution.cores)
+    estimates = estimate_tables(read.strata, read.lists, read.counts, method, steps)
     estimates = with_coverage(estimates, groupings(estimates, None), options.confidence)
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
     notices = [_NO_COUNT] if read.may_lack_counts else []

@@ -11,11 +11,13 @@ from estimation.arrays import Flags, Ints
 class Records:
     """A row for each record and a column for each field; -1 is a missing value.
 
-    Block `s` is the rows from `bounds[s]` up to `bounds[s + 1]`.
+    Block `s` is the rows from `bounds[s]` up to `bounds[s + 1]`. `origin` leads back from each
+    row to the record's place in its prepared list.
     """
 
     codes: Ints
     bounds: Ints
+    origin: Ints
 
     @classmethod
     def in_blocks(cls, codes: Ints, block: Ints, blocks: int) -> "Records":
@@ -33,7 +35,8 @@ class Records:
             np.append(same, False)[: len(order)] | np.append(False, same)[: len(order)]
         )
         order[tied] = order[tied][np.lexsort([key[order[tied]] for key in reversed(keys)])]
-        return cls(codes.take(order, axis=0), np.searchsorted(block[order], np.arange(blocks + 1)))
+        bounds = np.searchsorted(block[order], np.arange(blocks + 1))
+        return cls(codes.take(order, axis=0), bounds, order.astype(np.int32))
 
     @property
     def sizes(self) -> Ints:
@@ -46,18 +49,19 @@ class Records:
 
     def where(self, keep: Flags) -> "Records":
         """The marked records, in the same blocks."""
-        return Records(
-            self.codes.compress(keep, axis=0), np.concatenate([[0], np.cumsum(keep)])[self.bounds]
-        )
+        bounds = np.concatenate([[0], np.cumsum(keep)])[self.bounds]
+        return Records(self.codes.compress(keep, axis=0), bounds, self.origin[keep])
 
     def rows(self, start: int, stop: int) -> "Records":
         """A stretch of the records, in the same blocks."""
-        return Records(self.codes[start:stop], np.clip(self.bounds, start, stop) - start)
+        bounds = np.clip(self.bounds, start, stop) - start
+        return Records(self.codes[start:stop], bounds, self.origin[start:stop])
 
     def as_one_block(self) -> "Records":
-        return Records(self.codes, self.bounds[[0, -1]])
+        return Records(self.codes, self.bounds[[0, -1]], self.origin)
 
     def blocks(self, first: int, last: int) -> "Records":
         """The blocks from `first` up to `last`."""
         bounds = self.bounds[first : last + 1]
-        return Records(self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
+        own = slice(bounds[0], bounds[-1])
+        return Records(self.codes[own], bounds - bounds[0], self.origin[own])

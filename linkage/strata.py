@@ -7,18 +7,14 @@ import numpy as np
 
 from estimation.arrays import Ints
 from estimation.linkage_free.patterns import distinct_rows
+from estimation.stratum_keys import StratumKeys
 from linkage.coding import CodedColumn
 
 
 @dataclass(frozen=True)
-class Strata:
-    """`of_record[i]` numbers the stratum of each record of list `i`; `len(keys)` means none.
+class Strata(StratumKeys):
+    """`of_record[i]` numbers the stratum of each record of list `i`; `len(keys)` means none."""
 
-    `keys` are spelt as in the files. `standard_keys` are not, and so can seed random streams.
-    """
-
-    keys: Sequence[Mapping[str, str]]
-    standard_keys: Sequence[Mapping[str, str]]
     of_record: Sequence[Ints]
 
 

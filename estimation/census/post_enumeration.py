@@ -26,6 +26,7 @@ class Design:
     census_counts: Ints  # by post-stratum, in all areas
     weights: Floats  # by sampled area
     all_areas: int
+    cell_keys: Sequence[Mapping[str, str]]
     area: Ints  # by cell
     post_stratum: Ints  # by cell
     cell_counts: Ints  # (cells, lists), the census first

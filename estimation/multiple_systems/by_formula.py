@@ -1,6 +1,5 @@
 """One table's estimate by sample coverage or by Zaslavsky and Wolfgang, with its bootstrap."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 
@@ -17,9 +16,7 @@ from estimation.streams import stream
 _STABLE_COVERAGE = 0.55
 
 
-def estimate_by_formula(
-    start: Estimate, table: CaptureTable, method: Method, key: Mapping[str, str]
-) -> Estimate:
+def estimate_by_formula(start: Estimate, table: CaptureTable, method: Method) -> Estimate:
     """The bootstrap draws whole populations of the estimated size (Chao and Tsay, section 2.3)."""
     size = float(_sizes(table.counts[None, :], method.estimator)[0])
     if method.estimator not in ZASLAVSKY:
@@ -31,7 +28,7 @@ def estimate_by_formula(
         )
         return start.with_findings([Finding(Status.NOT_ESTIMABLE, reason)])
     chances = np.append(max(size - table.observed, 0.0), table.counts[1:]) / size
-    rng = stream(method.seed, "populations", dict(key))
+    rng = stream(method.seed, "populations", dict(start.stratum or {}))
     tables = rng.multinomial(
         max(round(size), 1), chances / chances.sum(), method.replicates
     ).astype(float)

@@ -1,7 +1,7 @@
 """One table's log-linear estimate, with an interval that includes the choice of model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,22 +26,8 @@ _RIVALS_SHOWN = 10
 _ASSUMED_ODDS_RATIOS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 
 
-@dataclass(frozen=True)
-class SharedModel:
-    """A model chosen for all strata together, and the one chosen in each replicate."""
-
-    ranking: Ranking
-    by_replicate: Sequence[Model]
-
-
-def estimate_by_model(
-    start: Estimate,
-    table: CaptureTable,
-    method: Method,
-    key: Mapping[str, str],
-    shared: SharedModel | None,
-    threads: int,
-) -> Estimate:
+def estimate_by_model(start: Estimate, table: CaptureTable, method: Method) -> Estimate:
+    key, shared = start.stratum or {}, method.shared
     counts, correction = table.counts, method.correction
     present = int(((table.sizes > 0) << np.arange(len(table.lists))).sum())
     ranking = shared.ranking if shared else None
@@ -77,7 +63,7 @@ def estimate_by_model(
         own_ranking = ranking if ranked and not shared else None
         by_replicate = shared.by_replicate if shared else [model] * method.replicates
         result = _bootstrapped(
-            result, table, method, key, present, own_ranking, [*by_replicate, model], threads
+            result, table, method, key, present, own_ranking, [*by_replicate, model]
         )
     fitted = adjusted(counts[None, :], model, correction, present)[0]
     se, profile = standard_error(fitted, model), profile_interval(counts, model, method.confidence)
@@ -115,7 +101,6 @@ def _bootstrapped(
     present: int,
     ranking: Ranking | None,
     given: Sequence[Model],
-    threads: int,
 ) -> Estimate:
     """Choose by `ranking`; without one, `given` has each replicate's model, then the table's."""
     assert result.estimate is not None
@@ -125,7 +110,9 @@ def _bootstrapped(
     models = [*given[:replicates], *[given[-1]] * len(left_out)]
     everything = np.arange(len(tables))
     choices = (
-        ranking.choose(tables, threads) if ranking else Choices(everything, 0 * everything, models)
+        ranking.choose(tables, method.threads)
+        if ranking
+        else Choices(everything, 0 * everything, models)
     )
     found = missing_cells(tables[choices.table], choices.model, method.correction, present)
 

@@ -2,17 +2,46 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from estimation.capture_table import MOST_LISTS
 from estimation.errors import InputError, suggestion
 from estimation.loglinear.corrections import CORRECTIONS
 from estimation.loglinear.models import Model, hierarchical, parse_model, parse_term
-from estimation.loglinear.search import Search
+from estimation.loglinear.search import Ranking, Search
 
-SAMPLE_COVERAGE = ("sample-coverage", "sample-coverage-independent", "sample-coverage-one-step")
+
+class Estimator(NamedTuple):
+    """`function` takes the `Estimate` so far, a `CaptureTable` and the `Method`, and completes it.
+
+    It is imported when it is first used.
+    """
+
+    function: str
+    fewest_lists: int = 2
+    most_lists: int = MOST_LISTS
+
+
+_BY_MODEL = "estimation.multiple_systems.by_model:estimate_by_model"
+_BY_FORMULA = "estimation.multiple_systems.by_formula:estimate_by_formula"
 ZASLAVSKY = ("zaslavsky-union", "zaslavsky-difference", "zaslavsky-odds-ratio")
-ESTIMATORS = ("loglinear", "lincoln-petersen", *SAMPLE_COVERAGE, *ZASLAVSKY)
+ESTIMATORS = {
+    "loglinear": Estimator(_BY_MODEL),
+    "lincoln-petersen": Estimator(_BY_MODEL, 2, 2),
+    "sample-coverage": Estimator(_BY_FORMULA, 3),
+    "sample-coverage-independent": Estimator(_BY_FORMULA, 3),
+    "sample-coverage-one-step": Estimator(_BY_FORMULA, 3),
+    **dict.fromkeys(ZASLAVSKY, Estimator(_BY_FORMULA, 3, 3)),
+}
 CRITERIA = ("bic", "aic")
+
+
+@dataclass(frozen=True)
+class SharedModel:
+    """A model chosen for all strata together, and the one chosen in each replicate."""
+
+    ranking: Ranking
+    by_replicate: Sequence[Model]
 
 
 @dataclass(frozen=True)
@@ -27,6 +56,9 @@ class Method:
     replicates: int = 1000
     confidence: float = 0.95
     seed: int = 1
+    share_model: bool | None = None  # among strata; by default, if they are many
+    shared: SharedModel | None = None  # once it is chosen
+    threads: int = 1
 
 
 def method_for(
@@ -44,7 +76,8 @@ def method_for(
             f"A capture table needs from 2 to {MOST_LISTS} lists, and this has {len(lists)}. "
             "Merge the smallest lists, or leave out the columns that are not lists."
         )
-    least, most = _lists_allowed(estimator, correction)
+    function, least, most = ESTIMATORS[estimator]
+    most = 2 if (estimator, correction) == ("loglinear", "bailey") else most
     if not least <= len(lists) <= most:
         name = correction if estimator == "loglinear" else estimator
         needed = least if least == most else f"{least} or more"
@@ -57,7 +90,7 @@ def method_for(
     if model == "partial-quasi-symmetry":
         model += f"({lists[0]}*{lists[1]})"
     fixed = None if model in CRITERIA else parse_model(model, order)
-    if estimator in SAMPLE_COVERAGE:
+    if function != _BY_MODEL:
         if fixed:
             raise InputError(f"'{estimator}' uses no log-linear model: remove the model setting.")
         return Method(order, estimator)
@@ -68,14 +101,6 @@ def method_for(
     return Method(
         order, estimator, hierarchical(2) if len(lists) == 2 else fixed, correction, search
     )
-
-
-def _lists_allowed(estimator: str, correction: str) -> tuple[int, int]:
-    if estimator == "lincoln-petersen" or (estimator, correction) == ("loglinear", "bailey"):
-        return 2, 2
-    if estimator in ZASLAVSKY:
-        return 3, 3
-    return (3 if estimator in SAMPLE_COVERAGE else 2), MOST_LISTS
 
 
 def _pair_first(lists: Sequence[str], model: str) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Multiple-systems estimates of strata: each by itself, or under one model for all."""
 
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,9 @@ from estimation.loglinear.corrections import missing_cells
 from estimation.loglinear.fitting import fit
 from estimation.loglinear.models import hierarchical, parse_model, term_name
 from estimation.loglinear.search import rank_models
-from estimation.multiple_systems.by_formula import estimate_by_formula
-from estimation.multiple_systems.by_model import SharedModel, estimate_by_model
 from estimation.multiple_systems.checks import table_findings
 from estimation.multiple_systems.closed_form import sample_coverage
-from estimation.multiple_systems.method import SAMPLE_COVERAGE, ZASLAVSKY, Method
+from estimation.multiple_systems.method import ESTIMATORS, Method, SharedModel
 from estimation.multiple_systems.resampling import resampled
 from estimation.result import Estimate, Status
 
@@ -25,9 +24,7 @@ Stratum = tuple[Mapping[str, str], CaptureTable]
 MANY_STRATA = 5
 
 
-def estimate_stratum(
-    stratum: Stratum, method: Method, shared: SharedModel | None = None, threads: int = 1
-) -> Estimate:
+def estimate_stratum(stratum: Stratum, method: Method) -> Estimate:
     key, table = stratum[0], stratum[1].reordered(method.lists)
     details = {
         "estimator": method.estimator,
@@ -37,12 +34,11 @@ def estimate_stratum(
     start = start.with_findings(table_findings(table))
     if start.status is Status.NOT_ESTIMABLE:
         return start
-    if method.estimator in SAMPLE_COVERAGE + ZASLAVSKY:
-        return estimate_by_formula(start, table, method, key)
-    return estimate_by_model(start, table, method, key, shared, threads)
+    estimate: Estimate = resolve_name(ESTIMATORS[method.estimator].function)(start, table, method)
+    return estimate
 
 
-def shared_model(strata: Sequence[Stratum], method: Method, threads: int) -> SharedModel | None:
+def shared_model(strata: Sequence[Stratum], method: Method) -> SharedModel | None:
     """Choose on the sum of the strata's tables, and again on the sum of their replicates.
 
     Strata that differ in coverage would look dependent in their sum, so that is divided out.
@@ -66,7 +62,7 @@ def shared_model(strata: Sequence[Stratum], method: Method, threads: int) -> Sha
     ranking = rank_models(pooled[0], method.search, method.seed)
     by_replicate = independence * method.replicates
     if ranking.models and method.replicates:
-        choices = ranking.choose(pooled[1:], threads)
+        choices = ranking.choose(pooled[1:], method.threads)
         for replicate, model in zip(choices.table, choices.model, strict=True):
             by_replicate[replicate] = model
     return SharedModel(ranking, by_replicate)

@@ -8,10 +8,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimation.capture_table import MOST_LISTS
+from estimation.census.finishing import Finishing
 from estimation.covariates.design import JointTable
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.multiple_systems.method import CRITERIA, Method
+from estimation.replication import Replication
 from flows.config.sections import (
     AdjustmentSettings,
     Confidence,
@@ -28,6 +30,8 @@ from flows.config.sections import (
     Whole,
 )
 from linkage.linking.keys import Key
+from linkage.preparing.method import Uses
+from linkage.preparing.sampled_areas import Survey
 from linkage.reading.source import Source
 
 MOST_FIELDS = 30
@@ -67,20 +71,9 @@ class Config(Section):
         return list(dict.fromkeys([*self.strata, *area]))
 
     @property
-    def weights(self) -> list[str]:
-        design = self.post_enumeration
-        return [design.weight] if design and design.weight else []
-
-    @property
     def keys(self) -> list[Key]:
         rules = self.multiple_systems.rules if self.multiple_systems else []
         return list(dict.fromkeys(key for rule in rules for key in rule))
-
-    @property
-    def identifiers(self) -> list[Key]:
-        """The columns that make a rule by themselves."""
-        rules = self.multiple_systems.rules if self.multiple_systems else []
-        return [rule[0] for rule in rules if rule == [Key(rule[0].column)]]
 
     @property
     def covariates(self) -> list[str]:
@@ -105,25 +98,44 @@ class Config(Section):
         return self.execution.cores
 
     @property
-    def columns(self) -> list[str]:
-        """The shared names of the columns that every list must have."""
-        return list(
-            dict.fromkeys(
-                [
-                    *self.blocks,
-                    *self.weights,
-                    *self.fields,
-                    *self.covariates,
-                    *(k.column for k in self.keys),
-                ]
-            )
+    def uses(self) -> Uses:
+        design = self.post_enumeration
+        rules = self.multiple_systems.rules if self.multiple_systems else []
+        two_class = self.linkage_free is not None and self.linkage_free.model == "two-class"
+        return Uses(
+            fields={name: each.comparator() for name, each in self.fields.items()},
+            strata=self.blocks,
+            keys=self.keys,
+            identifiers=[rule[0] for rule in rules if rule == [Key(rule[0].column)]],
+            covariates=self.covariates,
+            areas=[design.area] if design else [],
+            weights=[design.weight] if design and design.weight else [],
+            # The two-class model takes the lists as they are, as its paper does.
+            collapse_duplicates=self.multiple_systems is not None or not two_class,
         )
 
     @property
-    def collapses_duplicates(self) -> bool:
-        """The two-class model takes the lists as they are, as its paper does."""
-        two_class = self.linkage_free is not None and self.linkage_free.model == "two-class"
-        return self.multiple_systems is not None or not two_class
+    def preparation_key(self) -> object:
+        """The settings that the prepared lists depend on."""
+        lists = [(name, each.model_dump(exclude={"path"})) for name, each in self.lists.items()]
+        fields = {name: each.model_dump() for name, each in self.fields.items()}
+        return lists, fields, replace(self.uses, fields={}), self.post_enumeration
+
+    @property
+    def columns(self) -> list[str]:
+        return self.uses.columns
+
+    @property
+    def survey(self) -> Survey | None:
+        design = self.post_enumeration
+        return Survey(**design.model_dump(), post_strata=self.strata) if design else None
+
+    @property
+    def finishing(self) -> Finishing:
+        return Finishing(self.adjustments.overcount, self.adjustments.odds_ratio, self.rollups)
+
+    def replication(self, replicates: int) -> Replication:
+        return Replication(replicates, self.confidence, self.seed)
 
     @property
     def compared_lists(self) -> list[str]:
@@ -188,8 +200,10 @@ class Config(Section):
 
     def _check_multiple_systems(self, settings: MultipleSystemsSettings) -> None:
         self._check_names("multiple_systems.lists", self.linked_lists)
+        if not self.columns:
+            raise InputError(f"links = '{settings.source}' needs [fields] to check the links with.")
         method = self.capture_method
-        if not (self.keys and settings.covariates):
+        if not settings.covariates:
             return
         if method.estimator != "loglinear" or method.correction not in ("chapman", "none"):
             raise InputError('covariates need estimator = "loglinear", with "chapman" or "none".')

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from estimation.errors import InputError
+from estimation.errors import InputError, suggestion
 from estimation.linkage_free.two_class import Known
 from estimation.loglinear.search import Search
 from estimation.multiple_systems.method import Method, method_for
@@ -27,6 +27,7 @@ from estimation.parallel import available_cores
 from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
 from linkage.linking.keys import Key
+from linkage.linking.sources import SOURCES
 from linkage.reading.source import Source
 from linkage.standardising.columns import Conventions
 from linkage.standardising.dates import date_pattern
@@ -173,13 +174,36 @@ class CaptureSettings(Section):
         )
         search = Search(top=None if self.top == "all" else self.top, **options)
         method = method_for(lists, self.estimator, self.model, self.correction, search)
-        return replace(method, replicates=self.bootstrap, seed=seed, confidence=confidence)
+        return replace(
+            method,
+            replicates=self.bootstrap,
+            seed=seed,
+            confidence=confidence,
+            share_model=self.share_model,
+        )
 
 
 class MultipleSystemsSettings(CaptureSettings):
-    link_on: Annotated[list[Annotated[Texts, Field(min_length=1)]], Field(min_length=1)]
+    links: str | None = None
+    link_on: list[Annotated[Texts, Field(min_length=1)]] = []
     decisions: str | None = None
     covariates: Annotated[Texts, Field(max_length=8)] = []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.source not in SOURCES:
+            raise InputError(
+                f"There is no source of links '{self.source}'. {suggestion(self.source, SOURCES)}"
+            )
+        if self.source == "rules" and not self.link_on:
+            raise InputError(
+                "It lacks 'link_on', the rules to link by, such as link_on = [[\"national_id\"]]."
+            )
+        return self
+
+    @property
+    def source(self) -> str:
+        return self.links or "rules"
 
     @property
     def rules(self) -> list[list[Key]]:

@@ -13,8 +13,8 @@ from rich.progress import Progress
 
 from estimation.errors import InputError
 from flows.config.sections import ExecutionSettings
+from flows.engines.engine import Engine, Pieces
 from flows.faults import PassingFault, contained
-from flows.orchestration.engine import Engine, Pieces
 
 _RETRY_DELAYS = [2.0, 10.0]
 

@@ -1,1 +1,1 @@
-"""What people read: the terminal, CSV files and Prefect artifacts."""
+"""Estimates as tables, CSV and words, for the terminal, the report and the run folder alike."""

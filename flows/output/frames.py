@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimation.arrays import Floats
+from estimation.capture_table import histories
 from estimation.census.disclosure import suppressed
 from estimation.result import Estimate, Estimates
 
@@ -54,6 +56,22 @@ def coverage_frame(rows: Iterable[Row]) -> pd.DataFrame:
         for name, rates in (row[2].details.get("coverage") or {"": {}}).items()
     ]
     return _frame(entries, ["list", "estimate", *_RATES, "status"])
+
+
+def capture_frame(
+    counts: Floats,
+    lists: Sequence[str],
+    keys: Sequence[Mapping[str, str]],
+    variables: Sequence[str],
+    order: Sequence[str],
+) -> pd.DataFrame:
+    """The capture tables as `darkfigure table` reads them, with the `lists` in this `order`."""
+    stratum, history = np.nonzero(counts)
+    named = pd.DataFrame([*keys, dict.fromkeys(variables, "")], columns=list(variables))
+    on = pd.DataFrame(histories(len(lists))[history].astype(int), columns=list(lists))
+    people = counts[stratum, history]
+    count = pd.Series(people if (people % 1).any() else people.astype(int), name="count")
+    return pd.concat([named.iloc[stratum].reset_index(drop=True), on[list(order)], count], axis=1)
 
 
 def publishable_frame(name: str, method: Estimates, threshold: float, base: int) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from flows.report.drawing import (
     legend,
     rows_canvas,
 )
-from flows.result import RowCounts
+from linkage.preparing.lists import RowCounts
 
 _MOST_ROWS = 30
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from flows.document import Document
 from flows.output import text
 from flows.report import charts
 from flows.report.drawing import as_data_uri
-from flows.result import Result
 
 _MOST_STRATA = 100
 _STATUS_WORDS = {
@@ -20,7 +20,7 @@ _STATUS_WORDS = {
 
 
 def report_html(
-    result: Result, manifest: Mapping[str, Any] | None = None, settings: str = ""
+    result: Document, manifest: Mapping[str, Any] | None = None, settings: str = ""
 ) -> str:
     environment = Environment(
         loader=PackageLoader("flows.report", "."),

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from estimation.errors import InputError
-from flows.orchestration.cache import CACHE_FOLDER
-from flows.result import FORMAT
+from flows.document import FORMAT
+from flows.engines.cache import CACHE_FOLDER
 from flows.runs.leftovers import UNFINISHED, remove_leftovers
 
 RESULT, MANIFEST, CONFIG, DATABASE = "result.json", "manifest.json", "config.toml", "lists.duckdb"

@@ -7,10 +7,11 @@ from importlib.metadata import version
 from typing import Any
 
 from flows.config.schema import Config
+from flows.document import FORMAT
+from flows.engines.cache import LIBRARIES, code_version
+from flows.engines.engine import Engine
 from flows.inputs import Inputs, decisions_hash
-from flows.orchestration.cache import LIBRARIES, code_version
-from flows.orchestration.engine import Engine
-from flows.result import FORMAT, Result
+from flows.result import Result
 
 
 def versions() -> dict[str, str]:

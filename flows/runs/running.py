@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from flows.config.schema import Config
-from flows.orchestration.cache import Cache
-from flows.orchestration.engine import Engine
+from flows.engines.cache import Cache
+from flows.engines.engine import Engine
 from flows.pipeline import run_pipeline
 from flows.runs.folder import FinishedRun, RunFolder
 from flows.runs.manifest import manifest

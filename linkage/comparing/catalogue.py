@@ -1,13 +1,19 @@
 """The comparators that a config can name."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
 from estimation.errors import InputError, suggestion
 from linkage.comparing import distances, strings
 from linkage.comparing.comparator import Comparator
-from linkage.comparing.presets import DATE, NAME
 
-PRESETS = {"name": NAME, "date": DATE, "text": strings.TEXT, "exact": Comparator()}
+# Where each preset's `Comparator` is.
+PRESETS = {
+    "name": "linkage.comparing.presets:NAME",
+    "date": "linkage.comparing.presets:DATE",
+    "text": "linkage.comparing.strings:TEXT",
+    "exact": "linkage.comparing.comparator:EXACT",
+}
 MOST_THRESHOLDS = 10
 
 _SIMILARITIES = (*strings.SIMILARITIES, *strings.RECORDLINKAGE_SIMILARITIES)
@@ -23,7 +29,7 @@ def comparator(compare: str, thresholds: Sequence[float] | None = None) -> Compa
     if compare in PRESETS or compare in strings.PHONETIC_CODES:
         if thresholds is not None:
             raise InputError(f"'{compare}' has its own levels: remove thresholds.")
-        return PRESETS.get(compare) or strings.by_sound(compare)
+        return resolve_name(PRESETS[compare]) if compare in PRESETS else strings.by_sound(compare)
     if thresholds is not None and not 0 < len(set(thresholds)) <= MOST_THRESHOLDS:
         raise InputError(f"Give from 1 to {MOST_THRESHOLDS} thresholds.")
     if compare in _SIMILARITIES:

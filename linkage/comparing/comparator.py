@@ -95,6 +95,9 @@ class Comparator:
         return NearPairs(i.astype(np.int32), j.astype(np.int32), level.astype(np.int8))
 
 
+EXACT = Comparator()
+
+
 def at_level(pairs: tuple[Ints, Ints], level: int) -> NearPairs:
     return NearPairs(*pairs, np.full(len(pairs[0]), level, dtype=np.int8))
 

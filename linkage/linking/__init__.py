@@ -1,1 +1,1 @@
-"""Deterministic linkage: records into people, and people into capture tables."""
+"""The multiple-systems route: links from a source such as rules, and estimates from the links."""

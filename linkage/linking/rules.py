@@ -19,7 +19,8 @@ from scipy.sparse.csgraph import connected_components
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
 
-# A key that more records of one list share is a placeholder, or too common to mean anything.
+# A key that more records of one list share is a placeholder, or too common to mean anything:
+# no household of namesakes is that large. It also bounds the pairs that one key can propose.
 MOST_SHARING = 10
 
 _CANDIDATES = """

@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.capture_table import MOST_LISTS, CaptureTable
+from estimation.capture_table import MOST_LISTS
 from estimation.errors import InputError
 from linkage.coding import CodedColumn, code_column
 from linkage.reading.ingest import StoredList, ingest
@@ -29,8 +29,7 @@ _ROUNDING = 0.01  # the share by which a printed total may differ from its parts
 class ReadTables:
     lists: Sequence[str]
     strata: Strata
-    tables: Sequence[CaptureTable]
-    unplaced: float  # people with no stratum
+    counts: Floats  # a table for each stratum, and a last for the people in none
     rows_read: int
     set_aside: Mapping[str, int]
     may_lack_counts: bool  # each row was taken as a person, though other columns were not read
@@ -66,7 +65,6 @@ def read_capture_tables(
     cells = np.zeros((len(strata.keys) + 1, 2 ** len(lists)))
     order = np.argsort(counts[used])  # fractions then add up alike in any row order
     np.add.at(cells, (strata.of_record[0][used][order], history[used][order]), counts[used][order])
-    tables = [CaptureTable(tuple(lists), row) for row in cells[:-1]]
     unread = [name for name in stored.columns if name not in columns and not count]
     if unread and cells.max() == 1 and len(counts) > 2:
         raise InputError(
@@ -74,8 +72,7 @@ def read_capture_tables(
             f"none is called {', '.join(COUNT_NAMES)}. Name it with --count."
         )
     set_aside = dict(stored.set_aside) | ({} if used.all() else {"totals row": int((~used).sum())})
-    unplaced = float(cells[-1].sum())
-    return ReadTables(lists, strata, tables, unplaced, stored.rows_read, set_aside, bool(unread))
+    return ReadTables(lists, strata, cells, stored.rows_read, set_aside, bool(unread))
 
 
 def _roles(

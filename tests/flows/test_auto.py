@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flows import estimate, simulate_lists
-from flows.routes import across_strata
+from linkage.auto import across_strata
 from tests.support import PERSON, needs_shared
 from tests.support.cases import (
     Case,

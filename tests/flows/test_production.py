@@ -9,7 +9,7 @@ import pytest
 
 from flows import simulate_lists
 from flows.config.loading import load_config
-from flows.orchestration.engine import Engine
+from flows.engines.engine import Engine
 from flows.runs.running import run_config
 from linkage import store
 from tests.support.processes import finish, start, wait_for
@@ -33,7 +33,7 @@ def test_more_replicates_read_and_compare_nothing_again(project, run, monkeypatc
         "linkage.store.ingest",
         "flows.pipeline.prepare",
         "linkage.counting.blocks.plan",
-        "flows.routes.linked.link",
+        "linkage.linking.by_rules.link",
     ):
         monkeypatch.setattr(name, None)
     assert (

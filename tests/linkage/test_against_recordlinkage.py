@@ -4,8 +4,8 @@ import recordlinkage
 
 from flows import estimate, estimate_from_patterns
 from flows.config.loading import parse_config
-from flows.preparation import prepare
 from linkage.counting.blocks import count_patterns
+from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
 from tests.support import febrl
 
@@ -42,7 +42,7 @@ def test_pattern_counts_are_equal(lists):
     )
     sources = [config.lists[name].source(name, rows) for name, rows in lists.items()]
     with connect(None, 1) as db:
-        prepared = prepare(db, store_lists(db, sources, config.columns), config)
+        prepared = prepare(db, store_lists(db, sources, config.columns), config.uses)
     table = count_patterns(prepared.scheme, *map(prepared.records, lists))[0]
 
     frame = frame[sorted(fields)]

@@ -1,7 +1,7 @@
 """Matches whose two records lie in different strata."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from estimation.linkage_free.auto.match_model import Dependence, MatchModel
 from estimation.linkage_free.auto.selection import uncertainty
 from estimation.linkage_free.auto.within import Within
 
+# Fewer pairs of look-alikes than this could be namesakes, and say nothing about repeated records.
 _FEW_PAIRS = 6
+# Matches that are nearly all extrapolated, and within three standard errors of none, may be the
+# model's invention. They are then not added, and only bound what might have been lost.
+_NEARLY_ALL, _CLEAR = 0.8, 3.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Lost:
 
     `unmeasured` is how many more there might be, when the fields are too weak to tell.
     `repeated` is the share of the lists' records that seem to repeat one in another stratum.
+    `pairs` are the records of the candidates, and `chance` is each one's of being a match.
     """
 
     by_stratum: Floats
@@ -28,6 +33,8 @@ class Lost:
     sampled: float = 1.0
     unmeasured: float = 0.0
     repeated: float = 0.0
+    pairs: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int32))
+    chance: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def total(self) -> float:
@@ -84,7 +91,7 @@ def lost_matches(
     total = fit.total / sampled
     sd = float(np.sqrt(own.sum() + shared**2 + fit.total * (1 - sampled)) / sampled)
     by_stratum = np.zeros(unmatched_records.shape)
-    if fit.extrapolated > 0.8 * fit.total and total < 3 * sd:
+    if fit.extrapolated > _NEARLY_ALL * fit.total and total < _CLEAR * sd:
         return Lost(by_stratum, 0.0, sampled, total + 2 * sd)
     for side, records in enumerate((fit.candidates.left, fit.candidates.right)):
         seen = np.bincount(strata[side][records], fit.chance, len(suspect)).astype(float)
@@ -94,4 +101,5 @@ def lost_matches(
             by_stratum[group, side] = seen[group] + more * room[group] / max(
                 room[group].sum(), 1e-300
             )
-    return Lost(by_stratum, sd, sampled)
+    pairs = np.column_stack([fit.candidates.left, fit.candidates.right])
+    return Lost(by_stratum, sd, sampled, pairs=pairs, chance=fit.chance)

@@ -15,11 +15,15 @@ from estimation.linkage_free.auto.evidence import Evidence, PooledCounts
 from estimation.linkage_free.auto.fitting import Fit
 from estimation.linkage_free.auto.within import Within
 
-# A class is second records if so few of them have a partner, relative to other records.
+# Twins have a partner as often as other records do, and second records never. A class is second
+# records if it is well on their side of halfway, since real people must not be taken out.
 _HARDLY_ANY = 0.35
+# Strict for the same reason, and because each class is tested in each list.
 _SIGNIFICANCE = 1e-4
+# A pair that is less likely than this to be look-alikes adds nothing but work.
 _WORTH_COUNTING = 0.05
-_DOUBT = 0.05  # the relative standard error allowed for their number
+# The relative standard error allowed for their number: a judgement, as the class's edge is blurred.
+_DOUBT = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class SecondRecords:
     by_stratum: Floats
     relative_variance: float  # of the two lists' sizes together, once these are taken out
     classes: Flags
+    by_record: Sequence[Floats]  # for each list, each record's chance of being one
 
 
 def second_records(
@@ -52,6 +57,7 @@ def second_records(
     weight[partner[0][pair[0]] == pair[1]] = 0.0
 
     found, by_stratum, variance = np.zeros_like(within.duplicate), np.zeros(sizes.shape), 0.0
+    by_record: list[Floats] = [np.broadcast_to(0.0, records) for records in sizes.sum(axis=0)]
     for side, table in enumerate(tables):
         taken, matched = partner[side] >= 0, (partner[1 - side] >= 0) & ~copied[1 - side]
         alike = weight * matched[pair[1 - side], None]
@@ -74,11 +80,11 @@ def second_records(
         )
         seen *= min(total / max(seen.sum(), 1e-300), 1.0)
         rest = ~taken - seen
-        each = seen + rest * (total - seen.sum()) / max(rest.sum(), 1e-300)
+        by_record[side] = each = seen + rest * (total - seen.sum()) / max(rest.sum(), 1e-300)
         by_stratum[:, side] = np.bincount(
             np.repeat(np.arange(len(sizes)), sizes[:, side]), each, len(sizes)
         )
-    return SecondRecords(by_stratum, variance, found)
+    return SecondRecords(by_stratum, variance, found, by_record)
 
 
 def _partners(fit: Fit, sizes: Ints) -> list[Ints]:

@@ -8,16 +8,15 @@ import pandas as pd
 
 from estimation.arrays import Ints
 from estimation.linkage_free.auto.evidence import Evidence, PooledCounts, hopeless_patterns
-from flows.config.schema import Config
-from flows.orchestration.engine import Engine
-from flows.routes.batching import batch_ranges
+from estimation.steps import Steps, batch_ranges
 from linkage.comparing.scheme import Scheme
 from linkage.counting.blocks import NO_PAIRS, Tally, tally_pairs
 from linkage.counting.kernel import Wanted
 from linkage.records import Records
 
-# Which patterns are worth listing is decided on a sample of about this many left records.
-# Where that would be more than this many pairs, fewer records will do.
+# Which patterns are worth listing is decided on a sample of left records. A pattern that a few
+# thousand records never show is rare enough to list anyway, so more would change little. Where they
+# would make over a hundred million pairs, which is a tenth of a second, fewer will do.
 _PILOT_RECORDS, _FEWEST_PILOT_RECORDS, _PILOT_PAIRS = 3000, 1000, 100_000_000
 
 
@@ -64,11 +63,10 @@ class Pairing:
 
 @dataclass(frozen=True)
 class Comparer:
-    """Runs pairings through the engine, in batches of strata."""
+    """Counts the patterns of pairings, in batches of strata."""
 
     scheme: Scheme
-    config: Config
-    engine: Engine
+    steps: Steps
 
     def tally(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Tally:
         return Tally.merged(self._batches(title, pairing, wanted))
@@ -88,8 +86,8 @@ class Comparer:
         records = len(pairing.left.codes)
         step = min(pairing.pairs // _PILOT_PAIRS, records // _FEWEST_PILOT_RECORDS)
         step = max(step, records // _PILOT_RECORDS, 1)
-        work = partial(_tally, self.scheme, NO_PAIRS, self.config.threads, pairing.thinned(step))
-        pilot = self.engine.stage(f"{title}: pilot", work)
+        work = partial(_tally, self.scheme, NO_PAIRS, self.steps.threads, pairing.thinned(step))
+        pilot = self.steps.stage(f"{title}: pilot", work)
         hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
         wanted = self.wanted(hopeless, invert=True)
         parts = self._batches(title, pairing, wanted)
@@ -104,9 +102,9 @@ class Comparer:
         return Evidence(self.pooled(tally, pairing.bands), listed, left, right, row, pairing.sizes)
 
     def _batches(self, title: str, pairing: Pairing, wanted: Wanted) -> list[Tally]:
-        ranges = batch_ranges(pairing.sizes.sum(axis=1), self.config.execution.batches)
-        work = partial(_tally, self.scheme, wanted, self.config.threads)
-        parts = self.engine.batches(title, work, [pairing.blocks(*span) for span in ranges])
+        ranges = batch_ranges(pairing.sizes.sum(axis=1), self.steps.most_batches)
+        work = partial(_tally, self.scheme, wanted, self.steps.threads)
+        parts = self.steps.batches(title, work, [pairing.blocks(*span) for span in ranges])
         for n, (first, _) in enumerate(ranges):
             parts[n] = parts[n].shifted(pairing.left.bounds[first], pairing.right.bounds[first])
         return parts

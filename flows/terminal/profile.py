@@ -7,8 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from flows.output.terminal import warning
 from flows.output.text import plain
+from flows.terminal.summary import warning
 
 
 def print_profile(profile: Mapping[str, Any]) -> None:

@@ -1,21 +1,30 @@
 """Narrow the lists to the areas that a survey sampled, and describe that design."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
 from estimation.census.post_enumeration import Design, surveyed_areas
 from estimation.errors import InputError
-from flows.config.schema import Config
-from flows.preparation import Prepared, PreparedList
+from linkage.preparing.lists import Prepared, PreparedList
 from linkage.strata import Strata
 
 
-def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Design]:
+class Survey(NamedTuple):
+    """The names of the two lists, and of the columns that describe the sample."""
+
+    census: str
+    survey: str
+    area: str
+    weight: str | None
+    post_strata: Sequence[str]
+
+
+def in_sampled_areas(prepared: Prepared, settings: Survey) -> tuple[Prepared, Design]:
     """The strata of `prepared` are post-strata by area."""
-    settings = config.post_enumeration
-    assert settings is not None
     census, survey = prepared.lists[settings.census], prepared.lists[settings.survey]
     names = prepared.categories[settings.area]
     by_area = [
@@ -37,30 +46,24 @@ def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Desi
 
     def narrowed(name: str, each: PreparedList) -> PreparedList:
         keep: Flags = sampled[each.covariates[settings.area]] | (name == settings.survey)
-        return PreparedList(
-            each.rows,
-            each.file_row[keep],
-            number[each.stratum[keep]],
-            each.fields[keep],
-            {key: codes[keep] for key, codes in each.keys.items()},
-            {key: codes[keep] for key, codes in each.covariates.items()},
-        )
+        return replace(each.where(keep), stratum=number[each.stratum[keep]])
 
     keys, standard = prepared.strata.keys, prepared.strata.standard_keys
     strata = Strata([keys[c] for c in cells.tolist()], [standard[c] for c in cells.tolist()], ())
     sample = replace(
         prepared, strata=strata, lists={n: narrowed(n, each) for n, each in prepared.lists.items()}
     )
-    wider = [tuple(key[name] for name in config.strata) for key in prepared.strata.keys]
+    wider = [tuple(key[name] for name in settings.post_strata) for key in prepared.strata.keys]
     place = {values: p for p, values in enumerate(dict.fromkeys(wider))}
     post_stratum = np.array([place[values] for values in wider], dtype=np.int64)
     others = [name for name in sample.lists if name != settings.census]
     design = Design(
         census=settings.census,
-        keys=[dict(zip(config.strata, values, strict=True)) for values in place],
+        keys=[dict(zip(settings.post_strata, values, strict=True)) for values in place],
         census_counts=np.bincount(post_stratum, prepared.sizes(settings.census)[:-1]).astype(int),
-        weights=_weights(prepared, config, np.flatnonzero(sampled)),
+        weights=_weights(prepared, settings, np.flatnonzero(sampled)),
         all_areas=len(np.union1d(in_census[in_census >= 0], np.flatnonzero(sampled))),
+        cell_keys=strata.keys,
         area=(np.cumsum(sampled) - 1)[area[cells]],
         post_stratum=post_stratum[cells],
         cell_counts=np.column_stack([sample.sizes(n)[:-1] for n in (settings.census, *others)]),
@@ -70,10 +73,8 @@ def in_sampled_areas(prepared: Prepared, config: Config) -> tuple[Prepared, Desi
     return sample, design
 
 
-def _weights(prepared: Prepared, config: Config, areas: Ints) -> Floats:
+def _weights(prepared: Prepared, settings: Survey, areas: Ints) -> Floats:
     """Each area's mean weight in the survey."""
-    settings = config.post_enumeration
-    assert settings is not None
     if settings.weight is None:
         return np.ones(len(areas))
     survey = prepared.lists[settings.survey].covariates

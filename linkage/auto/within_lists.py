@@ -8,12 +8,14 @@ import numpy as np
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.evidence import PooledCounts
 from estimation.linkage_free.auto.within import Within, look_within, surplus_chance
-from flows.routes.pair_evidence import Comparer, Pairing, rows_of_pairs
+from linkage.auto.pairs import Comparer, Pairing, rows_of_pairs
 from linkage.counting.blocks import Tally
 from linkage.records import Records
 
+# Pairs that are less likely than this to be duplicates are only counted: none would be dropped.
 _WORTH_LISTING = 0.05
-# The kinds of non-match are learnt from the pairs of about this many records of each list.
+# The kinds of non-match are learnt from the pairs of about this many records of each list, in
+# which a kind as rare as one record in a thousand still has dozens of pairs.
 _ENOUGH_RECORDS = 40_000
 
 
@@ -25,6 +27,7 @@ class WithinLists:
     lists: Sequence[Records]  # without their likely near duplicates
     duplicates: Floats  # (blocks, 2): all near duplicates, whether dropped or only expected
     copied: Sequence[Flags]  # of the records in strata, those of which a duplicate was dropped
+    suspect: Sequence[Floats | float]  # of those in `lists`, the chance of being a duplicate
 
 
 def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: Ints) -> WithinLists:
@@ -36,10 +39,11 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
     ]
     both = comparer.pooled(Tally.merged(tallies), bands, 0.5)
     records = sum(len(pairing.left.codes) for pairing in pairings) // step
-    found = comparer.engine.stage("Find kinds of non-match", lambda: look_within(both, records))
+    found = comparer.steps.stage("Find kinds of non-match", lambda: look_within(both, records))
     tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
     kept, duplicates = list(lists), np.zeros((len(bands) + 1, 2))
     copied = [np.zeros(len(each.codes), dtype=bool) for each in lists]
+    suspect: list[Floats | float] = [0.0, 0.0]
     for side, table in enumerate(tables if found.duplicate.any() else ()):
         title = titles[side].replace("Compare within", "Find duplicates in")
         if step > 1:  # the sample has not seen every pattern
@@ -56,9 +60,9 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
         dropped = surplus > 0.5
         kept[side] = lists[side].where(~dropped)
         copied[side][second[dropped[first] & (by_pair > 0.5)]] = True
-        copied[side] = copied[side][~dropped]
+        copied[side], suspect[side] = copied[side][~dropped], surplus[~dropped]
         unlisted = max((table.counts * chance).sum() - by_pair.sum() / 2, 0.0)
         expected = np.where(dropped, 1.0, surplus + unlisted / len(block))
         duplicates[:, side] = np.bincount(block, expected, len(duplicates))
     placed = [flags[: each.bounds[-2]] for flags, each in zip(copied, kept, strict=True)]
-    return WithinLists(found, tables, records, kept, duplicates, placed)
+    return WithinLists(found, tables, records, kept, duplicates, placed, suspect)

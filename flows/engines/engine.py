@@ -4,19 +4,18 @@ import copy
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from rich.progress import Progress
 
-from flows.orchestration.cache import Cache
+from estimation.steps import Batch, Output
+from flows.engines.cache import Cache
 
-Batch = TypeVar("Batch")
-Output = TypeVar("Output")
 Pieces = Mapping[str, Callable[[], Any]]
 
 
 class Engine:
-    """The pipeline hands all its work to an engine. Subclasses change only how pieces are run."""
+    """`Steps` that are shown, timed and reused. Subclasses change only how pieces are run."""
 
     name = "direct"
 
@@ -25,10 +24,15 @@ class Engine:
         self.cache: Cache | None = None
         self.seconds: dict[str, float] = {}
         self.reused: list[str] = []
+        self.threads = self.most_batches = 1
         self._scope: tuple[object, ...] = ()
 
+    def sharing(self, threads: int, most_batches: int) -> Self:
+        engine = copy.copy(self)
+        engine.threads, engine.most_batches = threads, most_batches
+        return engine
+
     def keyed(self, *key: object) -> Self:
-        """An engine whose stages are reused while `key`, and every key before it, is the same."""
         engine = copy.copy(self)
         engine._scope = (*self._scope, *key)
         return engine
@@ -40,7 +44,6 @@ class Engine:
     def batches(
         self, title: str, work: Callable[[Batch], Output], batches: Sequence[Batch]
     ) -> list[Output]:
-        """`work` and each batch must pickle, as they may go to another machine."""
         pieces = {
             f"{title} {n}/{len(batches)}": partial(work, batch)
             for n, batch in enumerate(batches, 1)

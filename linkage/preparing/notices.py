@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from estimation.errors import suggestion
-from flows.result import Notice
 from linkage.coding import CodedColumn
 from linkage.comparing.comparator import Kind
+from linkage.preparing.lists import Notice
 from linkage.reading.ingest import StoredList
 from linkage.strata import Strata
 

@@ -1,26 +1,33 @@
 """From a route's strata to what is published: adjusted, carried to all areas, and with coverage."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 from estimation.census.adjustments import adjusted
 from estimation.census.post_enumeration import Design, carried_to_all_areas
 from estimation.census.rates import with_coverage
+from estimation.replication import Replication
 from estimation.result import Estimates
-from flows.config.schema import Config
-from flows.preparation import Prepared
 
 # The estimates under overcount rates and an odds ratio.
 Adjust = Callable[[Mapping[str, float], float], Estimates]
 
 
+@dataclass(frozen=True)
+class Finishing:
+    """Outside knowledge to adjust by, and the groups of strata to sum: by default, the usual."""
+
+    overcount: Mapping[str, float] = field(default_factory=dict)
+    odds_ratio: float = 1.0
+    rollups: Sequence[Sequence[str]] | None = None
+
+
 def finished(
     estimates: Estimates,
-    replicates: int,
-    sample: Prepared,
     design: Design | None,
-    config: Config,
+    finishing: Finishing,
+    replication: Replication,
     adjust: Adjust | None = None,
 ) -> Estimates:
     """Without `adjust`, the estimates must be of two lists."""
@@ -28,19 +35,17 @@ def finished(
         (s.details["on_list"] for s in estimates.strata if s.estimate is not None), {}
     )
     steps = {"none": estimates}
-    for title, overcount, odds_ratio in _adjustments(config, lists):
+    for title, overcount, odds_ratio in _adjustments(finishing, lists):
         steps[title] = (
             adjust(overcount, odds_ratio)
             if adjust
-            else adjusted(estimates, overcount, odds_ratio, config.confidence)
+            else adjusted(estimates, overcount, odds_ratio, replication.confidence)
         )
     if design:
         for title, step in steps.items():
             by_key = {tuple((s.stratum or {}).values()): s for s in step.strata}
-            cells = [by_key.get(tuple(key.values())) for key in sample.strata.keys]
-            steps[title] = carried_to_all_areas(
-                design, step.total, cells, replicates, config.confidence, config.seed
-            )
+            cells = [by_key.get(tuple(key.values())) for key in design.cell_keys]
+            steps[title] = carried_to_all_areas(design, step.total, cells, *replication)
     *_, final = steps.values()
     if len(steps) > 1:
         effects = [
@@ -53,10 +58,10 @@ def finished(
             for title, s in steps.items()
         ]
         final = replace(final, total=final.total.with_details(adjustments=effects))
-    return with_coverage(final, groupings(final, config.rollups), config.confidence)
+    return with_coverage(final, groupings(final, finishing.rollups), replication.confidence)
 
 
-def groupings(estimates: Estimates, asked: list[list[str]] | None) -> list[list[str]]:
+def groupings(estimates: Estimates, asked: Sequence[Sequence[str]] | None) -> list[list[str]]:
     """Those `asked` for that apply; by default each variable, and each pair, short of them all."""
     variables = list(estimates.strata[0].stratum or {}) if estimates.strata else []
     if asked is None:
@@ -66,17 +71,17 @@ def groupings(estimates: Estimates, asked: list[list[str]] | None) -> list[list[
             if size < len(variables)
             for by in combinations(variables, size)
         ]
-    return [by for by in asked if set(by) < set(variables)]
+    return [list(by) for by in asked if set(by) < set(variables)]
 
 
 def _adjustments(
-    config: Config, lists: Mapping[str, float]
+    finishing: Finishing, lists: Mapping[str, float]
 ) -> Iterator[tuple[str, dict[str, float], float]]:
     """Each adjustment, together with those before it."""
     overcount: dict[str, float] = {}
-    for name, rate in sorted(config.adjustments.overcount.items()):
+    for name, rate in sorted(finishing.overcount.items()):
         if name in lists:
             overcount = overcount | {name: rate}
             yield f"overcount of {100 * rate:g}% in {name}", overcount, 1.0
-    if (ratio := config.adjustments.odds_ratio) != 1 and len(lists) == 2:
+    if (ratio := finishing.odds_ratio) != 1 and len(lists) == 2:
         yield f"odds ratio of {ratio:g}", overcount, ratio

@@ -10,11 +10,12 @@ from estimation.arrays import Flags
 from estimation.linkage_free.auto.across import Lost, lost_matches, repeated_share, unmatched
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.within import look_within
-from flows.routes.pair_evidence import Comparer, Pairing
+from linkage.auto.pairs import Comparer, Pairing
 from linkage.counting.blocks import Tally
 from linkage.records import Records
 
-# Beyond this many pairs, a sample of the first list's unmatched records is compared.
+# Beyond this many pairs, which take about a second, a sample of the first list's unmatched records
+# is compared. Its sampling error reaches the interval.
 MOST_PAIRS = 1_000_000_000
 _ONE_BAND = np.zeros(1, dtype=np.int64)
 
@@ -23,10 +24,11 @@ def search_across_strata(
     comparer: Comparer, lists: Sequence[Records], fitter: Fitter, fit: Fit, household: Flags
 ) -> Lost:
     """Compare the records with no partner in their own stratum, or with no stratum at all."""
-    first, second = (
-        records.where(np.concatenate([free, np.ones(records.sizes[-1], dtype=bool)]))
+    searched = [
+        np.concatenate([free, np.ones(records.sizes[-1], dtype=bool)])
         for records, free in zip(lists, unmatched(fit), strict=True)
-    )
+    ]
+    first, second = (each.where(free) for each, free in zip(lists, searched, strict=True))
     free_records = np.column_stack([first.sizes, second.sizes])
     step = max(math.ceil(len(first.codes) * len(second.codes) / MOST_PAIRS), 1)
     between = _across(first, second).thinned(step)
@@ -56,9 +58,11 @@ def search_across_strata(
         strata = first.block[::step], second.block
         suspect = np.append(fit.matches < 0.5, True)
         lost = lost_matches(evidence, within, fitter.model, fit, strata, free_records, suspect)
-        return replace(lost, repeated=repeated)
+        left, right = map(np.flatnonzero, searched)
+        pairs = np.column_stack([left[::step][lost.pairs[:, 0]], right[lost.pairs[:, 1]]])
+        return replace(lost, repeated=repeated, pairs=pairs)
 
-    return comparer.engine.stage("Fit the matches across strata", measure)
+    return comparer.steps.stage("Fit the matches across strata", measure)
 
 
 def _across(left: Records, right: Records) -> Pairing:

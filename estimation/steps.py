@@ -1,0 +1,64 @@
+"""How a method hands out its work, without knowing who runs it or what is remembered."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from estimation.arrays import Ints
+
+Batch = TypeVar("Batch")
+Output = TypeVar("Output")
+
+
+class Steps(Protocol):
+    """Named stages and maps over batches. Nothing here may change a result."""
+
+    @property
+    def threads(self) -> int: ...
+
+    @property
+    def most_batches(self) -> int: ...
+
+    def keyed(self, *key: object) -> Self:
+        """Steps whose outputs may be reused while `key`, and every key before it, is the same."""
+
+    def stage(self, title: str, work: Callable[[], Output]) -> Output: ...
+
+    def batches(
+        self, title: str, work: Callable[[Batch], Output], batches: Sequence[Batch]
+    ) -> list[Output]:
+        """`work` and each batch must pickle, as they may go to another machine."""
+
+
+@dataclass(frozen=True)
+class Inline:
+    """Steps that are simply called."""
+
+    threads: int = 1
+    most_batches: int = 1
+
+    def keyed(self, *key: object) -> Self:
+        return self
+
+    def stage(self, title: str, work: Callable[[], Output]) -> Output:
+        return work()
+
+    def batches(
+        self, title: str, work: Callable[[Batch], Output], batches: Sequence[Batch]
+    ) -> list[Output]:
+        return [work(batch) for batch in batches]
+
+
+INLINE = Inline()
+
+
+def batch_ranges(work: Ints, most: int) -> list[tuple[int, int]]:
+    """At most `most` ranges of neighbouring strata, with about equal `work`."""
+    if len(work) == 0:
+        return []
+    done = np.cumsum(work + 1.0)
+    cuts = np.searchsorted(done, np.arange(1, most) * done[-1] / most) + 1
+    return list(pairwise(sorted({0, *cuts.tolist(), len(work)})))

@@ -1,1 +1,0 @@
-"""The routes from stored lists to estimates, one for each method."""

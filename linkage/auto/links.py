@@ -1,0 +1,75 @@
+"""What a fit of `auto` knows about each record, as links."""
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.linkage_free.auto.across import Lost
+from estimation.linkage_free.auto.estimates import Fitted
+from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.second_records import SecondRecords
+from estimation.links import Links
+from linkage.auto.within_lists import WithinLists
+
+# A chance this near to 0 or 1 is rounded, which keeps the links about as many as the matches.
+# What the rounding takes away is added to the unseen matches.
+_NEGLIGIBLE = 1e-4
+# Each round moves what some records had no room for to the others; little is left after three.
+_ROUNDS = 3
+
+
+def links_of(within: WithinLists, fitter: Fitter, fitted: Fitted, seconds: SecondRecords) -> Links:
+    """In each stratum, the links hold the matches and the duplicates that its estimate rests on."""
+    fit, lost, sizes = fitted.matches.fit, fitted.lost, fitted.records.sum(axis=0)
+    ends, chance, evidence = _likely_pairs(fitter, fit, lost, sizes)
+    pairs = np.empty((len(chance), 2), dtype=np.int32)
+    unseen, repeats = np.zeros((sizes.sum(), 2)), np.ones(sizes.sum())
+    for side, (records, own) in enumerate(zip(within.lists, ends, strict=True)):
+        number, block = records.origin + side * sizes[0], records.block
+        pairs[:, side] = number[own]
+        seen = np.bincount(own, chance, len(block))
+        free = np.maximum(1 - seen, 0.0)
+        # The duplicates that were dropped keep the 1 that they started with.
+        expected = fitted.duplicates[:, side] - (fitted.records[:, side] - records.sizes)
+        suspect = within.suspect[side] + np.pad(seconds.by_record[side], (0, records.sizes[-1]))
+        repeats[number] = _spread(expected, block, free, suspect + _NEGLIGIBLE)
+        matches = np.append(fit.matches, 0.0) + lost.by_stratum[:, side]
+        matches -= np.bincount(block, seen, len(matches))
+        unseen[number, 1 - side] = _spread(matches, block, free - repeats[number], 1.0)
+    sd = np.sqrt(fitted.matches.sd**2 + lost.sd**2 + fitted.duplicate_variance * fit.total**2)
+    return Links(tuple(fitted.names), sizes, pairs, chance, unseen, repeats, evidence, float(sd))
+
+
+def _likely_pairs(fitter: Fitter, fit: Fit, lost: Lost, sizes: Ints) -> tuple[Ints, Floats, Floats]:
+    """The pairs inside strata and across them: a row of records for each list, chance, evidence."""
+    kept = np.flatnonzero(fit.chance > _NEGLIGIBLE)
+    inside, chance = np.array([end[kept] for end in fit.candidates[:2]]), fit.chance[kept]
+    # The search across strata took its records to have no partner inside.
+    across = lost.chance.copy()
+    for own, searched, size in zip(inside, lost.pairs.T, sizes, strict=True):
+        across *= np.maximum(1 - np.bincount(own, chance, size)[searched], 0.0)
+    m = fitter.model.probability(
+        fit.parameters.match, fitter.model.indexed(fitter.evidence.table.slots)
+    )
+    evidence = np.log(m / fit.u)[fit.candidates.row[kept]]
+
+    found = across > _NEGLIGIBLE
+    ends, chance = np.hstack([inside, lost.pairs[found].T]), np.append(chance, across[found])
+    for own in ends:  # propagation that has not quite settled may overfill a record
+        chance /= np.maximum(np.bincount(own, chance)[own], 1.0)
+    chance[chance > 1 - _NEGLIGIBLE] = 1.0
+    # A pair across strata is as plain as any: only its stratum differs.
+    return ends, chance, np.append(evidence, np.full(found.sum(), np.inf))
+
+
+def _spread(totals: Floats, block: Ints, room: Floats, leaning: Floats | float) -> Floats:
+    """Each block's total over its records: by `leaning` times `room`, and never above the room."""
+    given = np.zeros(len(block))
+    for _ in range(_ROUNDS):
+        weight = np.maximum(room - given, 0.0) * leaning
+        rest = np.maximum(totals - np.bincount(block, given, len(totals)), 0.0)
+        rate = rest / np.maximum(np.bincount(block, weight, len(totals)), 1e-100)
+        given += weight * rate[block]
+        if (given <= room).all():
+            break
+        given = np.minimum(given, np.maximum(room, 0.0))
+    return given

@@ -1,0 +1,125 @@
+"""The model `auto` from start to end. docs/auto.md states the model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from estimation.linkage_free.auto import checks
+from estimation.linkage_free.auto.conclusion import concluded
+from estimation.linkage_free.auto.estimates import Fitted, summed_estimates
+from estimation.linkage_free.auto.evidence import Evidence, size_bands
+from estimation.linkage_free.auto.fitting import Fitter
+from estimation.linkage_free.auto.match_model import MatchModel
+from estimation.linkage_free.auto.second_records import SecondRecords, second_records
+from estimation.linkage_free.auto.selection import Matches, choose_model
+from estimation.linkage_free.auto.within import clustering
+from estimation.linkage_free.common_checks import field_findings
+from estimation.links import Links
+from estimation.parallel import thread_map
+from estimation.replication import Replication
+from estimation.result import Estimate, Estimates, Finding, Status
+from estimation.steps import INLINE, Steps
+from linkage.auto.across_strata import search_across_strata
+from linkage.auto.links import links_of
+from linkage.auto.pairs import Comparer, Pairing
+from linkage.auto.within_lists import WithinLists, compare_within_lists
+from linkage.comparing.refinement import refined
+from linkage.preparing.lists import EXACT_DUPLICATE, Prepared
+from linkage.records import Records
+
+_NO_PAIRS = Finding(
+    Status.NOT_ESTIMABLE,
+    "No stratum has several records of both lists. Check that they code the strata alike.",
+)
+
+
+@dataclass(frozen=True)
+class Auto:
+    """`links` builds them when they are wanted. There are none without an estimate."""
+
+    estimates: Estimates
+    links: Callable[[], Links] | None = None
+
+
+def estimate_auto(
+    prepared: Prepared, names: Sequence[str], replication: Replication, steps: Steps = INLINE
+) -> Auto:
+    """The population that the two lists `names` cover. All strata are fitted together."""
+    prepared = prepared.without_stratum_fields()
+    lists = thread_map(prepared.records, names, steps.threads)
+    records = np.column_stack([each.sizes for each in lists])
+    if records[:-1].min(axis=1).sum() < 2:
+        return _not_estimable(prepared, names, [_NO_PAIRS])
+    comparer, bands = Comparer(refined(prepared.scheme, lists), steps), size_bands(records[:-1])
+
+    # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
+    within = compare_within_lists(comparer, lists, bands)
+
+    # 2. Count the patterns between the lists, and keep the pairs that could be matches.
+    first, second = (each.blocks(0, len(bands)) for each in within.lists)
+    evidence = comparer.evidence("Compare between the lists", Pairing.between(first, second, bands))
+    findings = field_findings(evidence.table.layout, evidence.table.patterns)
+    if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
+        return _not_estimable(prepared, names, findings)
+
+    # 3. Fit each pair's chance of being a match.
+    fitter, matches, seconds = _fit(comparer, lists, within, evidence)
+    findings += checks.look_alike_findings(within.found, seconds)
+    if no_overlap := checks.overlap_findings(matches):
+        return _not_estimable(prepared, names, findings + no_overlap)
+
+    # 4. Records that are left without a partner may have one in another stratum.
+    lost = search_across_strata(comparer, within.lists, fitter, matches.fit, within.found.household)
+
+    # 5. Turn the matches into sizes, with intervals and a status.
+    duplicates = within.duplicates + np.vstack([seconds.by_stratum, [0, 0]])
+    others = np.maximum(evidence.table.counts - matches.fit.row_matches, 0.0)
+    grouped = clustering(
+        within.found.different_people, within.tables, evidence.table, others, within.records
+    )
+    fitted = Fitted(names, records, duplicates, seconds.relative_variance, matches, lost, grouped)
+    conclude = partial(_concluded, prepared, fitter, fitted, findings, replication)
+    estimates = steps.keyed(replication).stage("Check and bootstrap", conclude)
+    return Auto(estimates, partial(links_of, within, fitter, fitted, seconds))
+
+
+def _fit(
+    comparer: Comparer, lists: Sequence[Records], within: WithinLists, evidence: Evidence
+) -> tuple[Fitter, Matches, SecondRecords]:
+    model, steps = MatchModel(evidence.table.layout), comparer.steps
+    prior = model.vague_prior(*comparer.scheme.own_patterns([each.codes for each in lists]))
+    fitter = Fitter(evidence, model, prior, within.found, steps.threads)
+    matches = steps.stage("Fit the models", lambda: choose_model(fitter))
+    seconds = second_records(evidence, matches.fit, within.found, within.tables, within.copied)
+    if seconds.classes.any():  # as non-matches, they have taken the matches of people who moved
+        known = replace(within.found, duplicate=within.found.duplicate | seconds.classes)
+        fitter = Fitter(evidence, model, prior, known, steps.threads)
+        matches = steps.stage("Fit again, given second records", lambda: choose_model(fitter))
+    return fitter, matches, seconds
+
+
+def _concluded(
+    prepared: Prepared,
+    fitter: Fitter,
+    fitted: Fitted,
+    findings: Sequence[Finding],
+    replication: Replication,
+) -> Estimates:
+    names, near = fitted.names, fitted.duplicates.sum(axis=0)
+    exact = [prepared.lists[name].rows.set_aside.get(EXACT_DUPLICATE, 0) for name in names]
+    repeated = checks.duplicate_findings(names, exact, near, fitted.records.sum(axis=0))
+    estimates = summed_estimates(fitted, prepared.strata.standard_keys, **replication._asdict())
+    estimates = concluded(estimates, fitter, fitted, [*findings, *repeated])
+    total = estimates.total.with_details(
+        duplicates={name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
+    )
+    return prepared.labelled(total, estimates.strata)
+
+
+def _not_estimable(prepared: Prepared, names: Sequence[str], findings: Sequence[Finding]) -> Auto:
+    total = Estimate().with_findings(findings)
+    sizes = np.column_stack([prepared.sizes(name) for name in names])
+    strata = [total.with_details(records=records) for records in sizes[:-1].tolist()]
+    return Auto(prepared.labelled(total.with_details(model="auto"), strata))

@@ -1,0 +1,85 @@
+"""The source of links `rules`: ordered exact keys, after any reviewed decisions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from estimation.links import Links
+from estimation.multiple_systems.link_checks import unsettled_findings
+from estimation.steps import Steps
+from linkage.linking.keys import Key
+from linkage.linking.review import Rows, read_decisions, review_table
+from linkage.linking.rules import MOST_SHARING, Decisions, Linkage, link
+from linkage.linking.sources import Linked, Request
+from linkage.preparing.lists import Notice
+
+# Far more than any household or set of namesakes, so worth a warning. It changes no link.
+_PLACEHOLDER_RECORDS = 50
+
+
+def link_by_rules(request: Request, steps: Steps) -> Linked:
+    db, names, link_on = request.db, request.names, request.link_on
+    lists = [request.prepared.lists[name] for name in names]
+    sizes = np.array([len(each.stratum) for each in lists])
+    list_of = np.repeat(np.arange(len(lists)), sizes)
+    rows = Rows(names, list_of, np.concatenate([each.file_row for each in lists]), request.version)
+
+    def link_records() -> tuple[Linkage, Decisions]:
+        path = request.decisions
+        decisions = read_decisions(db, path, rows) if path else Decisions.none()
+        rules = [
+            np.column_stack(
+                [np.concatenate([each.keys[Key.parse(part)] for each in lists]) for part in rule]
+            )
+            for rule in link_on
+        ]
+        return link(db, list_of, rules, decisions), decisions
+
+    linkage, decisions = steps.stage("Link the records", link_records)
+    review = review_table(linkage, rows)
+    account = {
+        "rules": _by_rule(linkage, link_on),
+        "reviewed": {"link": len(decisions.link), "do_not_link": len(decisions.do_not_link)},
+        "pairs_to_review": len(review),
+    }
+    return Linked(
+        Links.certain(names, sizes, linkage.person),
+        account,
+        unsettled_findings(_doubtful_records(linkage), len(list_of)),
+        _notices(linkage, link_on),
+        {"review": review},
+    )
+
+
+def _by_rule(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
+    return [
+        {
+            "link_on": rule,
+            "links": outcome.links,
+            "ambiguous_records": len(np.unique(outcome.ambiguous)),
+            "conflicting_records": len(np.unique(outcome.conflicting)),
+            "records_on_common_keys": outcome.on_common_keys,
+        }
+        for rule, outcome in zip(link_on, linkage.rules, strict=True)
+    ]
+
+
+def _doubtful_records(linkage: Linkage) -> int:
+    """Those with no usable key, or that stay ambiguous or in conflict."""
+    pairs = np.vstack([p for rule in linkage.rules for p in (rule.ambiguous, rule.conflicting)])
+    doubtful = linkage.unusable.copy()
+    doubtful[linkage.unsettled(pairs).ravel()] = True
+    return int(doubtful.sum())
+
+
+def _notices(linkage: Linkage, link_on: Sequence[Sequence[str]]) -> list[Notice]:
+    return [
+        Notice(
+            "placeholder_key",
+            f"{outcome.commonest_key:,} records of one list share a key of {', '.join(rule)}. It "
+            f"may be a placeholder: keys that over {MOST_SHARING} records share link nothing.",
+        )
+        for rule, outcome in zip(link_on, linkage.rules, strict=True)
+        if outcome.commonest_key >= _PLACEHOLDER_RECORDS
+    ]

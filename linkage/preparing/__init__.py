@@ -1,0 +1,1 @@
+"""From stored text to coded records in strata, with an account of every row."""

@@ -1,0 +1,106 @@
+"""The lists once they are prepared: what every method starts from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.arrays import Flags, Ints
+from estimation.errors import InputError
+from estimation.result import Estimate, Estimates
+from linkage.comparing.scheme import Scheme
+from linkage.linking.keys import Key
+from linkage.records import Records
+from linkage.strata import Strata
+
+# At about a nanosecond a pair, counting more would take over a day.
+MOST_PAIRS = 10**14
+EXACT_DUPLICATE = "exact duplicate"
+SAME_IDENTIFIER = "duplicate by identifier"
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    """Where one list's rows went: `rows_read` is `rows_used` plus all that is `set_aside`."""
+
+    rows_read: int
+    rows_used: int
+    set_aside: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning about the input. Scripts should match on `code`."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class PreparedList:
+    """One list's records in use, in the order of its file."""
+
+    rows: RowCounts
+    file_row: Ints
+    stratum: Ints
+    fields: Ints  # a column for each field of the scheme
+    keys: Mapping[Key, Ints]
+    covariates: Mapping[str, Ints]  # and a survey's areas and weights
+
+    def where(self, keep: Flags) -> "PreparedList":
+        return PreparedList(
+            self.rows,
+            self.file_row[keep],
+            self.stratum[keep],
+            self.fields[keep],
+            {key: codes[keep] for key, codes in self.keys.items()},
+            {name: codes[keep] for name, codes in self.covariates.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Prepared:
+    scheme: Scheme
+    strata: Strata
+    lists: Mapping[str, PreparedList]
+    categories: Mapping[str, Sequence[str]]  # the values of `covariates`, by code
+    completeness: Mapping[str, Mapping[str, float]]  # by column and list
+    warnings: Sequence[Notice]
+
+    def records(self, name: str) -> Records:
+        """The list in a block for each stratum, and a last one for its records with no stratum."""
+        return Records.in_blocks(
+            self.lists[name].fields, self.lists[name].stratum, len(self.strata.keys) + 1
+        )
+
+    def without_stratum_fields(self) -> "Prepared":
+        """A field is constant in the strata that it forms, so it goes, unless none would stay."""
+        variables = self.strata.keys[0] if self.strata.keys else {}
+        kept = [f for f, field in enumerate(self.scheme.fields) if field.name not in variables]
+        if len(kept) in (0, len(self.scheme.fields)):
+            return self
+        lists = {name: replace(own, fields=own.fields[:, kept]) for name, own in self.lists.items()}
+        return replace(self, scheme=Scheme(tuple(self.scheme.fields[f] for f in kept)), lists=lists)
+
+    def sizes(self, name: str) -> Ints:
+        return np.bincount(self.lists[name].stratum, minlength=len(self.strata.keys) + 1)
+
+    def stratum_of(self, names: Sequence[str]) -> Ints:
+        """The stratum of each record, numbered through these lists as links do; -1 is none."""
+        stratum = np.concatenate([self.lists[name].stratum for name in names], dtype=np.int32)
+        return np.where(stratum == len(self.strata.keys), np.int32(-1), stratum)
+
+    def checked_pairs(self, names: Sequence[str]) -> int:
+        """The pairs within strata that the linkage-free route would count, if not too many."""
+        first, second = (self.sizes(name)[:-1] for name in names)
+        if (pairs := int((first * second).sum())) > MOST_PAIRS:
+            raise InputError(
+                f"The strata hold {pairs:,} pairs, and the limit is {MOST_PAIRS:,}. "
+                "Add a stratum variable, such as a region or a year of birth."
+            )
+        return pairs
+
+    def labelled(self, total: Estimate, strata: Iterable[Estimate]) -> Estimates:
+        """Give each stratum its key as the lists spell it, and drop those of other lists only."""
+        keyed = (replace(s, stratum=key) for s, key in zip(strata, self.strata.keys, strict=True))
+        return Estimates(total, tuple(s for s in keyed if sum(s.details["records"])))
