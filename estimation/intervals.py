@@ -4,13 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Floats
 from estimation.result import Estimate, Finding, Status
-
-# Failed replicates are mostly those with the largest estimates, so they shorten the upper tail.
-_FAILED_CAUTION = 0.01
-_FAILED_UNRELIABLE = 0.10
-_FEWEST_IN_A_TAIL = 2
 
 
 def with_interval(point: Estimate, replicates: Floats, confidence: float, floor: float) -> Estimate:
@@ -43,7 +39,8 @@ def with_interval(point: Estimate, replicates: Floats, confidence: float, floor:
 
 def replicate_findings(replicates: int, confidence: float) -> list[Finding]:
     """A caution if there are too few replicates to place the ends of the interval."""
-    if replicates == 0 or replicates * (1 - confidence) / 2 >= _FEWEST_IN_A_TAIL:
+    in_a_tail = replicates * (1 - confidence) / 2
+    if replicates == 0 or in_a_tail >= thresholds.FEWEST_REPLICATES_IN_A_TAIL:
         return []
     reason = (
         f"{replicates:,} replicates are too few to place the ends of the interval, which is "
@@ -53,9 +50,9 @@ def replicate_findings(replicates: int, confidence: float) -> list[Finding]:
 
 
 def _failure_findings(failed: int, drawn: int) -> list[Finding]:
-    if failed <= _FAILED_CAUTION * drawn:
+    status = thresholds.FAILED_REPLICATES.status(failed / drawn)
+    if status is Status.OK:
         return []
-    status = Status.UNRELIABLE if failed > _FAILED_UNRELIABLE * drawn else Status.CAUTION
     reason = (
         f"{failed:,} of {drawn:,} bootstrap replicates gave no estimate, so the interval is too "
         "short. The data hold too little information: merge small strata."

@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Floats
 from estimation.intervals import with_interval
 from estimation.result import Estimate, Finding, Status
-
-# The share of the whole that may be missing or untrustworthy before the total is unreliable.
-_TOLERATED_SHARE = 0.05
 
 
 def sum_strata(
@@ -90,7 +88,8 @@ def _inherited_findings(counted: Sequence[tuple[Estimate, float]]) -> list[Findi
             f"{len(flagged):,} of {len(counted):,} strata, {share:.1%} of the total, have the "
             f"status {status}." + _commonest_reason([s for s, _ in flagged])
         )
-        findings.append(Finding(status if share > _TOLERATED_SHARE else milder, reason))
+        passed_on = share > thresholds.FLAGGED_STRATA_SHARE
+        findings.append(Finding(status if passed_on else milder, reason))
     return findings
 
 
@@ -109,8 +108,7 @@ def _left_out_findings(left_out: dict[str, int], everything: int) -> list[Findin
         f"The total leaves out {lost:,} of {everything:,} records: {', and '.join(parts)}. "
         "Use fewer, larger strata, or fill in the stratum variable."
     )
-    grave = lost / everything > _TOLERATED_SHARE
-    return [Finding(Status.UNRELIABLE if grave else Status.CAUTION, reason)]
+    return [Finding(thresholds.LEFT_OUT.status(lost / everything), reason)]
 
 
 def _commonest_reason(strata: Sequence[Estimate]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from estimation import thresholds
 from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.totals import added
 
@@ -32,7 +33,7 @@ def adjusted(
 
 
 def overcount_findings(asked: float, removed: float) -> list[Finding]:
-    if removed >= 0.95 * asked - 1e-6:
+    if removed >= thresholds.OVERCOUNT_REMOVED * asked - 1e-6:
         return []
     reason = (
         f"The overcount rates stand for {asked:,.0f} records, but only {removed:,.0f} could be "

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, pdtr, stdtrit
 
+from estimation import thresholds
 from estimation.arrays import Flags, Floats, Ints
 from estimation.intervals import with_interval
 from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.streams import stream
 from estimation.totals import sum_strata
 
-_FEW_AREAS = 10
 _MANY_RECORDS = 10
 _STRAY_RECORDS = 3
 
@@ -146,18 +146,19 @@ def _unplaced_findings(design: Design) -> list[Finding]:
     """The ratio makes up for unplaced census records as often as the sampled areas show them."""
     share = design.unplaced / design.census_counts.sum()
     beyond = abs(share - design.unplaced_in_sample / max(design.cell_counts[:, 0].sum(), 1))
-    if beyond <= 0.01:
+    status = thresholds.UNPLACED_CENSUS_RECORDS.status(beyond)
+    if status is Status.OK:
         return []
     reason = (
         f"{design.unplaced:,} census records ({share:.1%}) lack a post-stratum or an area, and the "
         "sampled areas do not show the same share. Unless they have it, the estimate is off by up "
         f"to {beyond:.1%}. Fill in those values."
     )
-    return [Finding(Status.UNRELIABLE if beyond > 0.05 else Status.CAUTION, reason)]
+    return [Finding(status, reason)]
 
 
 def _area_findings(areas: int, sampled: float) -> list[Finding]:
-    if areas >= _FEW_AREAS or (areas and sampled == 1):
+    if areas >= thresholds.FEW_AREAS or (areas and sampled == 1):
         return []
     reason = (
         f"This post-stratum occurs in {areas} sampled areas, too few for its ratio and interval."
@@ -165,4 +166,6 @@ def _area_findings(areas: int, sampled: float) -> list[Finding]:
     )
     if areas == 0:
         return [Finding(Status.NOT_ESTIMABLE, reason)]
-    return [Finding(Status.UNRELIABLE if areas < 3 else Status.CAUTION, reason)]
+    return [
+        Finding(Status.UNRELIABLE if areas < thresholds.FEWEST_AREAS else Status.CAUTION, reason)
+    ]

@@ -2,13 +2,10 @@
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.patterns import EQUAL, Layout
 from estimation.result import Finding, Status
-
-# Below about seven matches the dual-system estimate is unstable (Seber, 1982).
-_FEW_MATCHES = 7
-_FAR_MORE_OFTEN = 0.3
 
 NO_OVERLAP = Finding(
     Status.NOT_ESTIMABLE,
@@ -52,7 +49,7 @@ def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> 
     """
     varying, last = varying_fields(layout, patterns), layout.starts[1:] - 1
     more_equal = np.add.reduceat((m - u) * (layout.grades[:-1] == EQUAL), layout.starts[:-1])
-    wrong_way = varying & (m[last] >= u[last]) & (more_equal < _FAR_MORE_OFTEN)
+    wrong_way = varying & (m[last] >= u[last]) & (more_equal < thresholds.FAR_MORE_OFTEN_EQUAL)
     backward = [f"'{layout.fields[f].name}'" for f in np.flatnonzero(wrong_way)]
     if not backward:
         return []
@@ -60,13 +57,12 @@ def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> 
         f"Matches agree on {', '.join(backward)} no more often than other pairs do (m ≤ u). "
         "Either the lists code it differently, or the class found is not the matches."
     )
-    return [
-        Finding(Status.UNRELIABLE if 2 * len(backward) >= varying.sum() else Status.CAUTION, reason)
-    ]
+    grave = len(backward) >= thresholds.BACKWARD_FIELDS * varying.sum()
+    return [Finding(Status.UNRELIABLE if grave else Status.CAUTION, reason)]
 
 
 def few_matches(matches: float) -> list[Finding]:
-    if matches >= _FEW_MATCHES:
+    if matches >= thresholds.FEW_MATCHES:
         return []
     reason = f"Only {matches:.1f} matches, too few for a stable estimate. Merge small strata."
     return [Finding(Status.CAUTION, reason)]

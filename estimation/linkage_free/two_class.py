@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Flags, Floats
 from estimation.errors import InputError, suggestion
 from estimation.intervals import with_interval
@@ -111,7 +112,7 @@ def estimate_two_class(
 
     observed = max(sum(table.sizes) - matches, max(table.sizes))
     result = replace(result, estimate=1 / fit.p, observed=float(observed))
-    if 1 / fit.p < checks.HOPELESS * max(table.sizes):
+    if 1 / fit.p < thresholds.IMPOSSIBLY_SMALL * max(table.sizes):
         return result  # no population of that size could have given these lists
     drawn = bootstrap(
         table, fit, fixed, replicates=replicates, seed=seed, key=key or {}, threads=threads

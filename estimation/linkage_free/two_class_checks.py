@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
+from estimation import thresholds
 from estimation.arrays import Flags
 from estimation.linkage_free.common_checks import (
     NO_OVERLAP,
@@ -17,11 +18,7 @@ from estimation.linkage_free.em import Fits, Parameters
 from estimation.linkage_free.patterns import PatternCounts, gap_patterns
 from estimation.result import Estimate, Finding, Status
 
-# An estimate below this share of the longer list gets no interval.
-HOPELESS = 0.8
 _PATTERNS_SHOWN = 8
-_SIGNIFICANCE = 0.001
-_TOLERATED_MISFIT = 0.02
 
 
 class Misfit(NamedTuple):
@@ -58,7 +55,7 @@ def after_fitting(
 ) -> list[Finding]:
     """What the fit says about whether its small class is the matches."""
     matches = fit.p * table.pairs
-    if matches < 0.5 or not (fixed.any() or _second_class_is_real(table, fits)):
+    if matches < thresholds.NO_MATCH or not (fixed.any() or _second_class_is_real(table, fits)):
         return [NO_OVERLAP]
     findings = direction_findings(table.layout, table.patterns, fit.m, fit.u) + few_matches(matches)
     if matches > min(table.sizes) + 0.5:
@@ -74,7 +71,10 @@ def after_fitting(
             "from other pairs. Add stronger fields, or fix m or u."
         )
         findings.append(Finding(Status.UNRELIABLE, reason))
-    if gap.p_value < _SIGNIFICANCE and gap.share > _TOLERATED_MISFIT:
+    if (
+        gap.p_value < thresholds.POOR_FIT_P_VALUE
+        and gap.share > thresholds.TWO_CLASS_MISFIT.caution
+    ):
         reason = (
             f"The fitted pattern counts are off by {gap.share:.0%} of the matches: the fields are "
             "not independent as this model assumes, and the interval does not allow for that. "
@@ -116,13 +116,14 @@ def bias_findings(total: Estimate) -> list[Finding]:
     if total.replicates is None or total.estimate is None or not total.se:
         return []
     bias = float(np.nanmedian(total.replicates)) - total.estimate
-    if abs(bias) < total.se:
+    status = thresholds.BOOTSTRAP_BIAS.status(abs(bias) / total.se)
+    if status is Status.OK:
         return []
     reason = (
         f"The bootstrap shows a small-sample bias of {bias:+,.0f}, more than the standard error. "
         'Use fewer, larger strata, or model = "auto", which removes it.'
     )
-    return [Finding(Status.UNRELIABLE if abs(bias) > 3 * total.se else Status.CAUTION, reason)]
+    return [Finding(status, reason)]
 
 
 def _second_class_is_real(table: PatternCounts, fits: Fits) -> bool:
@@ -130,4 +131,5 @@ def _second_class_is_real(table: PatternCounts, fits: Fits) -> bool:
     tally = table.layout.tally(table.patterns, table.counts)
     one_class = xlogy(tally, table.layout.normalise(tally + 1e-300)).sum()
     freedom = max(int((tally > 0).sum()) - len(table.layout.fields), 0) + 1
-    return bool(chdtrc(freedom, max(2 * (fits.log_likelihood[0] - one_class), 0.0)) < 0.01)
+    p_value = chdtrc(freedom, max(2 * (fits.log_likelihood[0] - one_class), 0.0))
+    return bool(p_value < thresholds.SECOND_CLASS_P_VALUE)

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.intervals import with_interval
@@ -12,8 +13,6 @@ from estimation.multiple_systems.closed_form import sample_coverage, zaslavsky_w
 from estimation.multiple_systems.method import ZASLAVSKY, Method
 from estimation.result import Estimate, Finding, Status
 from estimation.streams import stream
-
-_STABLE_COVERAGE = 0.55
 
 
 def estimate_by_formula(start: Estimate, table: CaptureTable, method: Method) -> Estimate:
@@ -63,7 +62,7 @@ def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator:
             {"model": "sample-coverage-one-step", "estimate": one_step},
         ],
     )
-    if not coverage < _STABLE_COVERAGE:
+    if not coverage < thresholds.STABLE_SAMPLE_COVERAGE:
         return start
     advice = (
         f'The stable one-step estimate is {one_step:,.0f}: estimator = "sample-coverage-one-step".'
@@ -72,5 +71,8 @@ def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator:
         advice = (
             "Read this one-step estimate as a lower bound if the lists are positively dependent."
         )
-    reason = f"The sample coverage is {coverage:.0%}; below 55% dependence is hard to measure."
+    reason = (
+        f"The sample coverage is {coverage:.0%}; below {thresholds.STABLE_SAMPLE_COVERAGE:.0%} "
+        "dependence is hard to measure."
+    )
     return start.with_findings([Finding(Status.CAUTION, f"{reason} {advice}")])

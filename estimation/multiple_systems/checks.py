@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.errors import counted
@@ -14,9 +15,6 @@ from estimation.loglinear.models import Model, parse_model
 from estimation.loglinear.search import Ranking, criterion_scores
 from estimation.result import Estimate, Finding, Status
 
-_AS_GOOD, _CLOSE_RIVAL = 2.0, 6.0
-_WIDE_DISAGREEMENT = 1.5
-_POOR_FIT = 0.001
 _NO_MAXIMUM = {
     "not identifiable": "is not identifiable: too many of its lists never overlap",
     "does not exist": "has no maximum-likelihood estimate: the empty cells fail the "
@@ -78,7 +76,7 @@ def model_findings(
 
 
 def fit_findings(details: Mapping[str, Any]) -> list[Finding]:
-    if details["p_value"] is None or details["p_value"] >= _POOR_FIT:
+    if details["p_value"] is None or details["p_value"] >= thresholds.POOR_FIT_P_VALUE:
         return []
     reason = (
         f"The model fits poorly (deviance {details['deviance']:.1f} on {details['df']} degrees "
@@ -97,7 +95,8 @@ def heterogeneity_findings(
         return []
     size = table.observed + found.missing[0]
     score = criterion_scores(table.counts, [model], found.value, ranking.price)[0]
-    if score > ranking.scores[0] + _AS_GOOD or abs(size - fitted.estimate) < 2 * se:
+    worse = score > ranking.scores[0] + thresholds.AS_GOOD_A_MODEL
+    if worse or abs(size - fitted.estimate) < thresholds.HETEROGENEITY_ERRORS * se:
         return []
     reason = (
         f"A model in which people differ in how easily they are caught fits as well, and gives "
@@ -107,8 +106,8 @@ def heterogeneity_findings(
 
 
 def rival_findings(scores: Floats, sizes: Floats) -> list[Finding]:
-    close = sizes[(scores <= scores[0] + _CLOSE_RIVAL) & np.isfinite(sizes)]
-    if not len(close) or close.max() < _WIDE_DISAGREEMENT * close.min():
+    close = sizes[(scores <= scores[0] + thresholds.CLOSE_RIVAL) & np.isfinite(sizes)]
+    if not len(close) or close.max() < thresholds.WIDE_DISAGREEMENT * close.min():
         return []
     reason = (
         f"Models that fit about as well give from {close.min():,.0f} to {close.max():,.0f}. The "

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from estimation import thresholds
 from estimation.result import Estimate, Finding, Status
-
-_CAUTION, _UNRELIABLE = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,12 @@ def with_missed_links(total: Estimate, pairs: Sequence[Links]) -> Estimate:
             "pairs": [vars(pair) | {"missed_share": pair.missed_share} for pair in pairs],
         }
     )
-    clear = [pair for pair in pairs if abs(pair.expected - pair.links) > 2 * pair.se + 2]
+    clear = [
+        pair
+        for pair in pairs
+        if abs(pair.expected - pair.links)
+        > thresholds.CLEAR_GAP_ERRORS * pair.se + thresholds.CLEAR_GAP_LINKS
+    ]
     worst = max(clear, key=lambda pair: abs(pair.missed_share), default=None)
     if worst is None or corrected is None:
         return total
@@ -66,18 +70,21 @@ def with_near_duplicates(total: Estimate, shares: Mapping[str, float]) -> Estima
 
 def unsettled_findings(doubtful: int, records: int) -> list[Finding]:
     """Records that could not be linked for want of a usable key count as people on one list."""
-    if (share := doubtful / records) <= 0.005:
+    share = doubtful / records
+    status = thresholds.UNSETTLED_RECORDS.status(share)
+    if status is Status.OK:
         return []
     reason = (
         f"{doubtful:,} records ({share:.1%}) could not be linked, as their keys are missing, "
         "shared or in conflict. Each missed link raises the estimate: add a rule, or review them."
     )
-    return [Finding(Status.UNRELIABLE if share > _UNRELIABLE else Status.CAUTION, reason)]
+    return [Finding(status, reason)]
 
 
 def _bias_findings(total: Estimate, bias: float, reason: str) -> list[Finding]:
     """A bias of over a standard error already spoils the interval."""
-    tolerated = total.se / total.estimate if total.se and total.estimate else _CAUTION
-    if bias <= min(tolerated, _CAUTION):
-        return []
-    return [Finding(Status.UNRELIABLE if bias > _UNRELIABLE else Status.CAUTION, reason)]
+    limits = thresholds.LINKAGE_BIAS
+    if total.se and total.estimate:
+        limits = limits._replace(caution=min(total.se / total.estimate, limits.caution))
+    status = limits.status(bias)
+    return [] if status is Status.OK else [Finding(status, reason)]

@@ -1,9 +1,10 @@
-"""The checks that set the status of an `auto` estimate. docs/auto.md lists the thresholds."""
+"""The checks that set the status of an `auto` estimate."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from estimation import thresholds
 from estimation.arrays import Floats, Ints
 from estimation.errors import counted
 from estimation.linkage_free.auto.across import Lost
@@ -18,19 +19,15 @@ from estimation.linkage_free.patterns import EQUAL
 from estimation.result import Finding, Status
 
 _STRONGER = "Add a field that tells people apart, or compare names and dates with the presets."
-_FEW_DUPLICATES = 0.005
-
-
-def graded(value: float, caution: float, unreliable: float) -> Status:
-    if value > unreliable:
-        return Status.UNRELIABLE
-    return Status.CAUTION if value > caution else Status.OK
 
 
 def overlap_findings(matches: Matches) -> list[Finding]:
     fit = matches.fit
-    doubtful = fit.total < 2 * matches.sd and fit.extrapolated > 0.5 * fit.total
-    return [NO_OVERLAP] if doubtful or fit.matches.max() < 0.5 else []
+    doubtful = (
+        fit.total < thresholds.NO_OVERLAP_ERRORS * matches.sd
+        and fit.extrapolated > thresholds.NO_OVERLAP_EXTRAPOLATED * fit.total
+    )
+    return [NO_OVERLAP] if doubtful or fit.matches.max() < thresholds.NO_MATCH else []
 
 
 def fit_findings(evidence: Evidence, matches: Matches, diagnostics: Diagnostics) -> list[Finding]:
@@ -52,33 +49,33 @@ def fit_findings(evidence: Evidence, matches: Matches, diagnostics: Diagnostics)
 def lost_findings(lost: Lost, inside: float) -> list[Finding]:
     rate = lost.total / (inside + lost.total)
     findings = []
-    if rate > 0.001:
+    if rate > thresholds.LOST_WORTH_A_NOTE:
         reason = (
             f"{rate:.1%} of the matches have a different or missing stratum in one list. The "
             "estimate is corrected for them; a more reliable stratum variable would need less."
         )
-        findings.append(Finding(graded(rate, 0.1, 0.5), reason))
-    if lost.unmeasured > 0.02 * inside:
+        findings.append(Finding(thresholds.LOST_ACROSS_STRATA.status(rate), reason))
+    if lost.unmeasured > thresholds.UNMEASURED_ACROSS_STRATA.caution * inside:
         reason = (
             "The fields are too weak to find matches across strata. If the stratum variable has "
             f"errors, the estimate may be up to {lost.unmeasured / inside:.0%} too high. "
             + _STRONGER
         )
         findings.append(Finding(Status.CAUTION, reason))
-    if lost.repeated > _FEW_DUPLICATES:
+    if lost.repeated > thresholds.REPEATS_ACROSS_STRATA.caution:
         reason = (
             "Some people seem to have records in two strata of one list, which would make the "
             f"estimate roughly {lost.repeated:.1%} too high. It is not corrected for them: remove "
             "them at the source, or compare with a run without strata."
         )
-        findings.append(Finding(graded(lost.repeated, _FEW_DUPLICATES, 0.07), reason))
+        findings.append(Finding(thresholds.REPEATS_ACROSS_STRATA.status(lost.repeated), reason))
     return findings
 
 
 def look_alike_findings(within: Within, second: SecondRecords) -> list[Finding]:
     """Second records that both lists hold find partners, and so pass for different people."""
     doubtful = within.one_person(within.household) & ~second.classes
-    if (share := within.members[doubtful].sum()) <= _FEW_DUPLICATES:
+    if (share := within.members[doubtful].sum()) <= thresholds.UNCORRECTED_REPEATS.caution:
         return []
     differing = np.flatnonzero(within.differing[doubtful].any(axis=0))
     fields = " or ".join(f"'{within.table.layout.fields[f].name}'" for f in differing)
@@ -87,7 +84,7 @@ def look_alike_findings(within: Within, second: SecondRecords) -> list[Finding]:
         "were taken for different people. If they are not, the estimate is too high by that "
         "share or more: remove them at the source."
     )
-    return [Finding(graded(share, _FEW_DUPLICATES, 0.1), reason)]
+    return [Finding(thresholds.UNCORRECTED_REPEATS.status(share), reason)]
 
 
 def duplicate_findings(
@@ -105,12 +102,11 @@ def duplicate_findings(
             f"The estimate is corrected for about {' and '.join(where)}, and would be {effect:.2%} "
             "higher if they were different people. Removing them at the source is safer."
         )
-        grave = (near / records).max() > 0.3
-        findings.append(
-            Finding(Status.UNRELIABLE if grave else graded(effect, 0.02, np.inf), reason)
-        )
+        grave = (near / records).max() > thresholds.MOST_NEAR_DUPLICATES
+        status = Status.UNRELIABLE if grave else thresholds.NEAR_DUPLICATE_EFFECT.status(effect)
+        findings.append(Finding(status, reason))
     for name, copies, rest in zip(names, exact, records, strict=True):
-        if copies > 0.1 * rest:
+        if copies > thresholds.EXACT_DUPLICATES.caution * rest:
             reason = (
                 f"In list '{name}', {copies:,} records equal another in every field, and were set "
                 "aside. If they are different people, add a field that tells them apart."
@@ -128,26 +124,29 @@ def _extrapolation(matches: Matches) -> list[Finding]:
         f"{share:.0%} of the matches are extrapolated from the model, and not plainly seen in any "
         f"pair. {_STRONGER}"
     )
-    return [Finding(graded(share, 0.08, 0.4 if dependent else 0.9), reason)]
+    limits = thresholds.EXTRAPOLATED_WITH_DEPENDENCE if dependent else thresholds.EXTRAPOLATED
+    return [Finding(limits.status(share), reason)]
 
 
 def _rivals(matches: Matches) -> list[Finding]:
-    """A model that the data reject counts for a third: it still shows how much is assumed."""
     chosen = matches.fit
     spread = {
         kind: abs(chosen.total / max(matches.rivals[kind].total, 1e-9) - 1)
         for kind in matches.telling_rivals
     }
-    weighed = max(gap / (3 if kind < chosen.dependence else 1) for kind, gap in spread.items())
+    weighed = max(
+        gap / (thresholds.REJECTED_RIVAL_DISCOUNT if kind < chosen.dependence else 1)
+        for kind, gap in spread.items()
+    )
     reason = (
         f"Other models of how errors come together move the estimate by up to "
         f"{max(spread.values()):.1%}. {_STRONGER}"
     )
-    return [Finding(graded(weighed, 0.02, 0.1), reason)]
+    return [Finding(thresholds.RIVAL_SPREAD.status(weighed), reason)]
 
 
 def _misfit(diagnostics: Diagnostics) -> list[Finding]:
-    if diagnostics.p_value > 0.001 or not diagnostics.patterns:
+    if diagnostics.p_value > thresholds.POOR_FIT_P_VALUE or not diagnostics.patterns:
         return []
     worst = diagnostics.patterns[0]["pattern"]
     where = ", ".join(f"{name} is {grade}" for name, grade in worst.items())
@@ -156,12 +155,13 @@ def _misfit(diagnostics: Diagnostics) -> list[Finding]:
         f"doubt, most where {where}. Look for two fields that repeat each other, or for a part of "
         "a list that is coded differently."
     )
-    return [Finding(graded(diagnostics.misfit, 0.025, 0.12), reason)]
+    return [Finding(thresholds.AUTO_MISFIT.status(diagnostics.misfit), reason)]
 
 
 def _slight_overlap(evidence: Evidence, matches: float) -> list[Finding]:
     shorter = evidence.sizes.sum(axis=0).min()
-    if matches > min(7 + 0.003 * shorter, 0.05 * shorter):
+    look_alikes = thresholds.FEW_MATCHES + thresholds.LOOK_ALIKE_SHARE * shorter
+    if matches > min(look_alikes, thresholds.MOST_LOOK_ALIKES * shorter):
         return few_matches(matches)
     reason = (
         f"Only {matches:.1f} matches among {shorter:,} records: a few look-alikes would give as "
@@ -175,8 +175,9 @@ def _copied_list(evidence: Evidence, matches: Matches) -> list[Finding]:
     fit, table = matches.fit, evidence.table
     alone = evidence.sizes.sum(axis=0) - fit.total
     flawless = (table.layout.grades[table.slots] <= EQUAL).all(axis=1)
-    copied = fit.row_matches[flawless].sum() > 0.995 * fit.total
-    if alone.min() > 0.002 * fit.total + 0.5 * copied:
+    copied = fit.row_matches[flawless].sum() > thresholds.COPIED_LIST * fit.total
+    hardly_any = thresholds.NESTED_LIST * fit.total + thresholds.NO_MATCH * copied
+    if alone.min() > hardly_any:
         return []
     reason = (
         "Practically every record of one list is on the other"
@@ -184,11 +185,5 @@ def _copied_list(evidence: Evidence, matches: Matches) -> list[Finding]:
         + ". Check that they are separate sources: if one was made from the other, the people "
         "that both miss cannot be estimated."
     )
-    return [
-        Finding(
-            Status.UNRELIABLE
-            if copied and np.max(alone) < 0.002 * fit.total + 0.5
-            else Status.CAUTION,
-            reason,
-        )
-    ]
+    same = copied and np.max(alone) < hardly_any
+    return [Finding(Status.UNRELIABLE if same else Status.CAUTION, reason)]
