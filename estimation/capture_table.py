@@ -8,6 +8,7 @@ import numpy as np
 from estimation.arrays import Flags, Floats
 from estimation.errors import InputError
 
+# A table doubles with each list, and at 1,024 cells nearly all are empty in real data.
 MOST_LISTS = 10
 
 

@@ -18,6 +18,9 @@ from linkage.reconciling import Values, reconcile
 from linkage.standardising.dates import WRITTEN_AS_A_DATE
 from linkage.standardising.gaps import PROGRAM_MARKERS
 
+# A column holds dates if this share of a sample of its values do; the rest may be slips or markers.
+_MOSTLY_DATES, _SAMPLE = 0.9, 1000
+
 
 @dataclass(frozen=True)
 class CodedColumn:
@@ -105,8 +108,9 @@ def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
 
 
 def _dated(raw: Sequence[str]) -> bool:
-    sample = [value for value in raw[:: len(raw) // 1000 + 1] if value.strip()]
-    return sum(bool(WRITTEN_AS_A_DATE.fullmatch(value)) for value in sample) > 0.9 * len(sample)
+    sample = [value for value in raw[:: len(raw) // _SAMPLE + 1] if value.strip()]
+    dates = sum(bool(WRITTEN_AS_A_DATE.fullmatch(value)) for value in sample)
+    return dates > _MOSTLY_DATES * len(sample)
 
 
 def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:

@@ -6,9 +6,18 @@ import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints, kernel
 
-# Copies are collapsed only where at most this share of them would be different people.
+# Copies are collapsed only where at most this share of them would be different people. Those that
+# stay can still be found as near duplicates, but a person who is collapsed is gone.
 _DOUBT = 0.1
+# Each set of gaps costs a pass over the list. Copies with a rarer one are kept.
 _MOST_GAP_PATTERNS = 50
+# A column on which pairs agree more often than this has odds too long to extrapolate by.
+_NEARLY_CONSTANT = 0.9
+# Relatives coincide however rare their values are, so this part is shared evenly among records.
+_EVEN_PART = 0.25
+# A column is an identifier if this share of its values are no placeholders, and those are held by
+# at most this many records on average. Both are lax, to allow for a list with many duplicates.
+_LEAST_USABLE, _MOST_MEAN_SHARING = 0.3, 3
 
 
 def exact_duplicates(codes: Ints) -> Flags:
@@ -91,14 +100,14 @@ def _chance_coincidences(columns: Sequence[Ints], asked: Ints) -> Floats:
     for c, values in enumerate(columns):
         shares = np.bincount(values) / len(keys)
         commonness *= shares.take(values)
-        if (agreement := (shares * shares).sum()) < 0.9:
+        if (agreement := (shares * shares).sum()) < _NEARLY_CONSTANT:
             _add_terms(keys, values, c, -1)
             predictions.append((_equal_pairs(keys) - coinciding) * agreement / (1 - agreement))
             _add_terms(keys, values, c, 1)
     total = commonness.sum()
     expected = max(*predictions, (len(keys) - 1) * total)
-    # Relatives coincide however rare their values are, so a part is shared evenly.
-    return np.asarray(expected * (0.75 * commonness[asked] / max(total, 1e-300) + 0.25 / len(keys)))
+    by_commonness = (1 - _EVEN_PART) * commonness[asked] / max(total, 1e-300)
+    return np.asarray(expected * (by_commonness + _EVEN_PART / len(keys)))
 
 
 def _equal_pairs(keys: Ints) -> float:
@@ -117,9 +126,9 @@ def identifier_duplicates(identifier: Ints, others: Ints, most_sharing: int) -> 
     usable = (identifier >= 0) & (sharing <= most_sharing)
     copy = np.zeros(len(identifier), dtype=bool)
     if (
-        usable.sum() < 0.3 * (identifier >= 0).sum()
+        usable.sum() < _LEAST_USABLE * (identifier >= 0).sum()
         or not usable.any()
-        or sharing[usable].mean() > 3
+        or sharing[usable].mean() > _MOST_MEAN_SHARING
     ):
         return copy
     rows = np.flatnonzero(usable & (sharing > 1))

@@ -15,6 +15,8 @@ from linkage.standardising.gaps import PLACEHOLDERS, PROGRAM_MARKERS, is_a_gap, 
 
 # With more unreadable values than this, the column is in a form that was not understood.
 _MOST_UNREADABLE = 0.2
+# A value such as NA may be a name. It is warned of in more rows than any such name should have.
+_MARKER_ROWS, _MARKER_SHARE = 2, 0.005
 _REMEDIES = {
     "date": 'Set date_format, such as "%d/%m/%Y", or list the markers under missing',
     "number": "Write plain numbers, or list the markers under missing",
@@ -70,7 +72,7 @@ def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
         if gap and not values.source.conventions.missing:
             values.note("missing_marker", found)
             values.raw = ["" if value == marker else value for value in values.raw]
-        elif gap or values.rows[found].sum() > 2 + 0.005 * values.rows.sum():
+        elif gap or values.rows[found].sum() > _MARKER_ROWS + _MARKER_SHARE * values.rows.sum():
             values.note("possible_missing_marker", found)
 
 

@@ -13,8 +13,11 @@ from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.streams import stream
 from estimation.totals import sum_strata
 
+# A cell with more records than this would hardly lack matches by chance.
 _MANY_RECORDS = 10
-_STRAY_RECORDS = 3
+# An area's survey records are strays if they are this few, and this unlikely even at half the usual
+# rate. Taken for a sampled area, it would seem to have a survey that missed nearly everybody.
+_STRAY_RECORDS, _STRAY_P_VALUE = 3, 0.01
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Design:
 def surveyed_areas(census: Ints, survey: Ints) -> Flags:
     """From each area's records. One that has a stray or two of the survey was not sampled."""
     usual = (survey * np.minimum(survey / np.maximum(census, 1), 1.0)).sum() / max(survey.sum(), 1)
-    stray = (survey <= _STRAY_RECORDS) & (pdtr(survey, usual * census / 2) < 0.01)
+    stray = (survey <= _STRAY_RECORDS) & (pdtr(survey, usual * census / 2) < _STRAY_P_VALUE)
     return np.asarray((survey > 0) & ~stray)
 
 

@@ -13,6 +13,7 @@ from estimation.loglinear.models import hierarchical, parse_term, term_name
 
 Terms = frozenset[int]
 
+# The design is dense, and is fitted for every model and replicate.
 _MOST_CELLS = 5000
 
 

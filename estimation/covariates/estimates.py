@@ -17,7 +17,9 @@ from estimation.multiple_systems.method import CRITERIA, Method
 from estimation.result import Estimate, Finding, Status
 from estimation.streams import stream
 
+# The lowest order at which the dependence of two lists can vary with a covariate.
 _USUAL_ORDER = 3
+# Each replicate chooses among this many models. More cost time; fewer make the interval too short.
 _RIVALS = 6
 _NUMBERS_AT_ONCE = 4_000_000
 

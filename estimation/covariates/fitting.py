@@ -10,7 +10,13 @@ from estimation.covariates.design import JointTable, Terms
 from estimation.loglinear.corrections import additions
 from estimation.loglinear.models import hierarchical
 
+# Newton's method needs a few steps, but EM is slow when many covariates are missing.
 _MOST_STEPS = 300
+_TOLERANCE = 1e-7  # on the relative change of a fitted count
+# No fitted count moves by more than this on the log scale in a step, where Newton would overshoot.
+_LONGEST_STEP = 2
+# Some of the correction always stays, so that an empty cell still has a finite estimate.
+_LEAST_CORRECTION = 1e-3
 _RIDGE = 1e-9
 # A missing cell that has grown past this many times the observed people is on its way to infinity.
 _DIVERGED = 1e5
@@ -51,10 +57,12 @@ def fit_joint(
         score = (target - mu)[:, :, 1:].reshape(len(active), -1) @ x
         information = (x.T * weight[:, None, :]) @ x + _RIDGE * np.eye(x.shape[1])
         step = np.linalg.solve(information, score[:, :, None])[:, :, 0]
-        step /= np.maximum(np.abs(step @ x.T).max(axis=1) / 2, 1.0)[:, None]
+        step /= np.maximum(np.abs(step @ x.T).max(axis=1) / _LONGEST_STEP, 1.0)[:, None]
         beta[active] += step
         moved = np.abs(_fitted(design, beta[active]) - mu) / (mu + 1)
-        active = active[(moved.max(axis=(1, 2)) > 1e-7) & (mu[:, :, 0].sum(axis=1) < limit[active])]
+        active = active[
+            (moved.max(axis=(1, 2)) > _TOLERANCE) & (mu[:, :, 0].sum(axis=1) < limit[active])
+        ]
         if not len(active):
             break
     mu = _fitted(design, beta)
@@ -100,7 +108,7 @@ def fit_corrected(
         - (influence * leverage).sum(axis=1)
     ) / 2
     effect = influence @ np.tile(added[1:], len(x0))
-    shares = np.clip(bias / np.maximum(-effect, 1e-12), 1e-3, 1.0)
+    shares = np.clip(bias / np.maximum(-effect, 1e-12), _LEAST_CORRECTION, 1.0)
     return fit_joint(table, design, counts, shares[:, None, None] * added, whole.beta), shares
 
 

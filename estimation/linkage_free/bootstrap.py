@@ -9,6 +9,7 @@ from estimation.linkage_free.em import Parameters, fit_tables
 from estimation.linkage_free.patterns import MISSING, Layout, PatternCounts, gap_patterns
 from estimation.parallel import thread_map
 from estimation.streams import stream
+from estimation.thresholds import NO_MATCH
 
 # Each block of replicates has its own random stream, so that blocks can run on any thread.
 _BLOCK = 50
@@ -36,7 +37,7 @@ def bootstrap(
         pairs = sizes.prod(axis=1)
         drawn = draw_tables(table.layout, fit, matches, pairs, gaps, gap_shares, rng)
         fits = fit_tables(table.layout, *drawn, fit, fixed)
-        good = fits.converged & (matches > 0) & (fits.p * pairs >= 0.5)
+        good = fits.converged & (matches > 0) & (fits.p * pairs >= NO_MATCH)
         return np.where(good, 1 / fits.p, np.nan)
 
     blocks = thread_map(run, range(0, replicates, _BLOCK), threads)

@@ -7,6 +7,10 @@ from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.patterns import EQUAL, Layout
 from estimation.result import Finding, Status
 
+# The fit is tested on patterns with this share of matches, since the others hardly move the
+# estimate, and with this many pairs expected, which is the usual rule for Pearson's test.
+TESTED_MATCH_SHARE, TESTED_PAIRS = 0.01, 5
+
 NO_OVERLAP = Finding(
     Status.NOT_ESTIMABLE,
     "The pairs agree no more than chance would have them, so no overlap can be seen. "

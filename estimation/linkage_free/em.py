@@ -12,9 +12,13 @@ import numpy as np
 from estimation.arrays import Flags, Floats, Ints, kernel
 from estimation.linkage_free.patterns import Layout
 
+# A fit that needs more is on a ridge of the likelihood, and is reported as not converged.
 MAX_STEPS = 6000
+# On the last move. Slow EM is still far from its end when its moves are small, so this is strict.
 _TOLERANCE = 1e-8
 _FLOOR = 1e-16
+# The longest leap allowed grows by this factor when it succeeds, and shrinks when it fails.
+_LEAP_FACTOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -170,9 +174,9 @@ def _fit_all(
             converged[t] = last_move < _TOLERANCE
             if reached >= log_likelihood[t] - 1e-14 * abs(log_likelihood[t]):
                 log_likelihood[t] = reached
-                longest *= 4.0 if length == longest else 1.0
+                longest *= _LEAP_FACTOR if length == longest else 1.0
             else:
                 for i in range(size):
                     theta[t, i] = path[2, i]
-                longest = max(length / 4.0, 1.0)
+                longest = max(length / _LEAP_FACTOR, 1.0)
     return log_likelihood, steps, converged

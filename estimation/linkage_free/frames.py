@@ -19,6 +19,7 @@ from estimation.linkage_free.two_class import Known, estimate_two_class
 from estimation.parallel import available_cores
 from estimation.result import Estimate
 
+# A column with more is a raw score, whose levels would each hold too few matches to be fitted.
 _MOST_LEVELS = 20
 
 

@@ -67,6 +67,7 @@ def starting_values(table: PatternCounts, known: Known | None = None) -> Paramet
 
 
 def _mostly_agreeing(levels: int) -> Floats:
+    """Only a start: it must be well above u, so that EM's small class becomes the matches."""
     return np.array([0.85, *[0.15 / (levels - 1)] * (levels - 1)])
 
 

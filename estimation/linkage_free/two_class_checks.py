@@ -10,6 +10,8 @@ from estimation import thresholds
 from estimation.arrays import Flags
 from estimation.linkage_free.common_checks import (
     NO_OVERLAP,
+    TESTED_MATCH_SHARE,
+    TESTED_PAIRS,
     direction_findings,
     few_matches,
     field_findings,
@@ -94,7 +96,7 @@ def misfit(table: PatternCounts, fit: Parameters) -> Misfit:
     pairs = np.bincount(which, table.counts)[which]
     in_m = pairs * fit.p * table.layout.probability(fit.m, table.patterns)
     expected = in_m + pairs * (1 - fit.p) * table.layout.probability(fit.u, table.patterns)
-    tested = (in_m > 0.01 * expected) & (expected >= 5)
+    tested = (in_m > TESTED_MATCH_SHARE * expected) & (expected >= TESTED_PAIRS)
     if not tested.any():
         return Misfit(0.0, 1.0)
     residual = table.counts[tested] - expected[tested]

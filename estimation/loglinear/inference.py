@@ -40,6 +40,7 @@ def profile_interval(counts: Floats, model: Model, confidence: float) -> tuple[f
         )
         return np.asarray(gammaln(size + 1) - gammaln(missing + 1) + value)
 
+    # Each round narrows the peak fourfold, and each halving below gains a bit of the two ends.
     grid = np.linspace(np.log(_OFFSET), np.log(_FARTHEST * observed + 1), 24)
     around = grid
     for _ in range(8):

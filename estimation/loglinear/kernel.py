@@ -19,7 +19,13 @@ AT_A_LIMIT = 1  # no maximum, but the missing cell tends to a finite value, whic
 NO_ESTIMATE = 2
 BEATEN = 3  # abandoned, because a bound proved that it cannot win
 
+# A parameter on its way to minus infinity moves by about one a step, so this leaves room to see it.
 _MOST_STEPS = 80
+# There is no maximum if the likelihood is flat while a parameter still moves by this much.
+_STILL_MOVING = 0.3
+# The missing cell then tends to 0 if its log is below the first figure and falls by the second in
+# a step, and to a finite value if it moves by less than the third.
+_TINY_LOG, _FALLING, _SETTLED = -8, 0.1, 1e-4
 # Criteria this close are a tie, which the earlier model keeps.
 _TIE = 1e-7
 
@@ -132,10 +138,10 @@ def _fit(
                 gain += mu[c] * change[c] ** 2
                 highest = max(highest, change[c] - max(-eta[c] - 3.0, 0.0))
                 lowest = min(lowest, change[c])
-        if gain < 1e-9 + 1e-13 * margins[0] and longest > 0.3:
-            vanishes = step[0] < -0.1 and eta[0] < -8
+        if gain < 1e-9 + 1e-13 * margins[0] and longest > _STILL_MOVING:
+            vanishes = step[0] < -_FALLING and eta[0] < _TINY_LOG
             mu[0] = 0.0 if vanishes else np.exp(eta[0])
-            return AT_A_LIMIT if vanishes or abs(step[0]) < 1e-4 else NO_ESTIMATE, value
+            return AT_A_LIMIT if vanishes or abs(step[0]) < _SETTLED else NO_ESTIMATE, value
         if to_beat > -np.inf and lowest > -1.0:
             # x = μ(1 + change) has the observed margins, so by duality Σ(x log x − x) is a bound.
             bound = 0.0

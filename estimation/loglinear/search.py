@@ -17,10 +17,13 @@ from estimation.loglinear.models import Model, all_models, from_terms, hierarchi
 from estimation.parallel import thread_map
 from estimation.streams import stream
 
+# Every replicate tries the models again. This admits all 6,893 of five lists; six go downhill.
 _MOST_BY_DEFAULT = 10_000
 _MOST_ON_REQUEST = 100_000
+# Enough for random starts to differ, and few enough for them to have an estimate on sparse tables.
 _PAIRS_IN_A_START = 5
-# A local minimum this far above the best is still a start for the replicates.
+# A local minimum this far above the best is still a start for the replicates. By the usual scale,
+# a difference of over 10 is very strong evidence, which resampling seldom reverses.
 _WORTH_RESTARTING = 10.0
 _TABLES_AT_ONCE = 25
 

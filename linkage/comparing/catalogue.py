@@ -14,7 +14,10 @@ PRESETS = {
     "text": "linkage.comparing.strings:TEXT",
     "exact": "linkage.comparing.comparator:EXACT",
 }
+# Each level has its own m to fit, and needs matches of its own.
 MOST_THRESHOLDS = 10
+# Defaults are conventions: this similarity, one and two edits, and a kilometre.
+_USUAL_SIMILARITY = 0.85
 
 _SIMILARITIES = (*strings.SIMILARITIES, *strings.RECORDLINKAGE_SIMILARITIES)
 _DISTANCES = {
@@ -33,7 +36,7 @@ def comparator(compare: str, thresholds: Sequence[float] | None = None) -> Compa
     if thresholds is not None and not 0 < len(set(thresholds)) <= MOST_THRESHOLDS:
         raise InputError(f"Give from 1 to {MOST_THRESHOLDS} thresholds.")
     if compare in _SIMILARITIES:
-        cuts = sorted(set(thresholds or [0.85]), reverse=True)
+        cuts = sorted(set(thresholds or [_USUAL_SIMILARITY]), reverse=True)
         if not all(0 < cut < 1 for cut in cuts):
             raise InputError(
                 f"The thresholds of '{compare}' are similarities between 0 and 1. Equal values "

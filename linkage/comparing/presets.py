@@ -15,6 +15,7 @@ from linkage.comparing.comparator import Comparator, Compiled, Values
 _FAR = 127
 # A longer name can only be equal or a short form.
 _LONGEST = 62
+# Conventional cuts of Jaro–Winkler. Each level's weight is fitted, so little hangs on them.
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
 
@@ -126,6 +127,7 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
         return 2
     if edits == 2 == most_edits:
         return 3
+    # Winkler's definition: a tenth for each of four first letters, where Jaro's score is over 0.7.
     boost = 0.1 * min(prefix, 4)
     least = (_LOOSELY_SIMILAR - boost) / (1 - boost)
     if not fits or shared * (m + n) < (3 * least - 1) * m * n:

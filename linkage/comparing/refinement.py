@@ -11,11 +11,13 @@ from linkage.comparing.scheme import Field, Scheme
 from linkage.records import Records
 
 # A value's count, as a multiple of that of the average record's value, above which it is in a band.
+# The cuts are a convention: wide enough apart for agreement to weigh clearly differently in each.
 _BANDS = {"equal, common": 2.0, "equal": 1 / 3, "equal, rare": 0.0}
 # Small counts differ by chance, and by whether the person is on both lists.
 _SMOOTHING = 5
+# A band with less of the records than this has too few matches to fit, and joins the middle one.
 _LEAST_SHARE = 0.02
-# The model keeps a joint table over the bands of all split fields.
+# The model keeps a joint table over the bands of all split fields: 3⁷ = 2,187 cells.
 _MOST_SPLIT_FIELDS = 7
 
 

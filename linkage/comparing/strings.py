@@ -34,6 +34,8 @@ PHONETIC_CODES = ("soundex", "nysiis", "metaphone", "match_rating")
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SLACK = 1e-6
 _PAIRS_AT_ONCE = 200_000
+# Texts are similar with up to three edits in ten letters, as for a shortened word of an address.
+_SIMILAR_TEXT = 0.7
 
 
 def by_similarity(method: str, thresholds: Sequence[float]) -> Comparator:
@@ -123,9 +125,10 @@ def _lengths(values: Values) -> Ints:
 
 def _near_text(left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
     i, j, _ = _within(OSA.distance, 1, left, right, threads)
+    # One edit turns a text of one or two letters into too many others.
     telling = np.minimum(_lengths(left)[i], _lengths(right)[j]) > 2
     yield at_level((i[telling], j[telling]), 1)
-    i, j, _ = _within(OSA.normalized_similarity, 0.7 - _SLACK, left, right, threads)
+    i, j, _ = _within(OSA.normalized_similarity, _SIMILAR_TEXT - _SLACK, left, right, threads)
     yield at_level((i, j), 2)
 
 

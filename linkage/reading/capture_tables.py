@@ -23,6 +23,8 @@ _OFF = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 _TOTAL = re.compile(r"(grand )?(total|totals|sum|all):?")
 _LARGEST_COUNT = 1e12
 _ROUNDING = 0.01  # the share by which a printed total may differ from its parts
+# A table of fewer people may have a stratum that equals the sum of the others by chance.
+_SUMS_BY_CHANCE = 200
 
 
 @dataclass(frozen=True)
@@ -156,8 +158,7 @@ class _Rows:
         if (labelled & (gap > _ROUNDING)).any():
             problem = f"has a total in '{name}' that is not the sum of the other strata"
             self.refuse(labelled, problem, "Remove its rows, or rename it if it is a stratum")
-        # Small tables may add up by chance.
-        return np.asarray(labelled | (gap < 1e-9) & (strata > 2) & (whole.sum() > 200))
+        return np.asarray(labelled | (gap < 1e-9) & (strata > 2) & (whole.sum() > _SUMS_BY_CHANCE))
 
     def marks(self, name: str, column: CodedColumn, used: Flags) -> Ints:
         """A blank means "not on the list" only in a column that has no other way to say so."""

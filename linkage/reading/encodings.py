@@ -37,6 +37,11 @@ _CODE_PAGES += [
 ]
 _CHUNK = 1 << 20
 _SAMPLE = 2000
+# A code page must give words of the other lists this often. A wrong one gives hardly any, and the
+# right one only as many as the lists share.
+_KNOWN_WORDS = 0.2
+# Other encodings are seldom valid UTF-8 by chance, so with this share the file mixes the two.
+_PARTLY_UTF8 = 0.25
 
 
 def encoding_of(source: Source, path: Path, known_words: KnownWords) -> tuple[str, bool]:
@@ -48,6 +53,7 @@ def encoding_of(source: Source, path: Path, known_words: KnownWords) -> tuple[st
             return encoding, False
     declared = _declared(source)
     even, odd = start[::2].count(0), start[1::2].count(0)
+    # In UTF-16, digits and delimiters have a zero byte, and always on the same side.
     wide = max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 20
     if wide and declared in (None, "utf-16"):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
@@ -134,9 +140,9 @@ def _code_page(source: Source, path: Path, known: Collection[str]) -> str:
                 )
     sample = sorted(words)[:: len(words) // _SAMPLE + 1]
     readings = {page: [word.decode(page, "replace") for word in sample] for page in _CODE_PAGES}
-    partly_utf8 = (
-        sum("\ufffd" not in word.decode("utf-8", "replace") for word in sample) > len(sample) / 4
-    )
+    partly_utf8 = sum(
+        "\ufffd" not in word.decode("utf-8", "replace") for word in sample
+    ) > _PARTLY_UTF8 * len(sample)
     hits = {
         page: sum(
             part in known
@@ -147,7 +153,7 @@ def _code_page(source: Source, path: Path, known: Collection[str]) -> str:
         for page, texts in readings.items()
     }
     best = max(hits, key=hits.__getitem__)
-    if not partly_utf8 and hits[best] >= max(0.2 * len(sample), 1):
+    if not partly_utf8 and hits[best] >= max(_KNOWN_WORDS * len(sample), 1):
         return best
     if not partly_utf8 and all(map(_looks_western, readings["cp1252"])):
         return "cp1252"

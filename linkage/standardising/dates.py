@@ -57,7 +57,18 @@ _SERIAL = re.compile(r"(\d{1,5})(?:[.,]\d+)?", re.ASCII)
 _SERIAL_ORIGIN = date(1899, 12, 30)
 _NO_CENTURY = "??"
 # Typing errors make some dates impossible; more than this means that the order is wrong.
+# With day and month swapped, about 60% are.
 _MOST_IMPOSSIBLE = 0.35
+_FEWEST_JUDGED = 20  # a shorter column is judged as if it had this many rows
+# A number above this is no year. It is a spreadsheet's serial if this share of the rows are such.
+_LAST_YEAR, _SERIAL_SHARE = 2200, 0.25
+# Two digits are ambiguous if more of the known dates than slips explain lie in another century.
+_OTHER_CENTURY = 0.02
+# With nothing to go by, two-digit years run from here to 2029, as in spreadsheets.
+_USUAL_FIRST_YEAR = 1930
+# An order must make this share more of the dates possible than the next best does, unless their
+# form has under the second share of the column.
+_CLEAR_LEAD, _RARE_FORM = 0.1, 0.01
 
 
 def standard_dates(
@@ -79,15 +90,15 @@ def standard_dates(
     serials = {
         t: int(m[1]) for t, found in dates.items() if not found and (m := _SERIAL.fullmatch(t))
     }
-    # A column of bare years is no column of spreadsheet serials.
-    if sum(weight[text] for text, days in serials.items() if days > 2200) > weight.total() / 4:
+    no_years = sum(weight[text] for text, days in serials.items() if days > _LAST_YEAR)
+    if no_years > _SERIAL_SHARE * weight.total():
         dates |= {
             text: f"{_SERIAL_ORIGIN + timedelta(days):%Y%m%d}" for text, days in serials.items()
         }
     impossible = sum(
         weight[text] for text, found in dates.items() if found and not _possible(found)
     )
-    if impossible > _MOST_IMPOSSIBLE * max(weight.total(), 20):
+    if impossible > _MOST_IMPOSSIBLE * max(weight.total(), _FEWEST_JUDGED):
         raise InputError(
             "Too many dates are impossible as they were read. Set or correct date_format."
         )
@@ -105,14 +116,17 @@ def with_centuries(
     for full, count in known.items() if first_year is None else ():
         years[int(full[:4])] += count
     usual = {year % 100: year for year in sorted(years, key=lambda year: (years[year], year))}
-    if sum(n for year, n in years.items() if usual[year % 100] != year) > 0.02 * years.total():
+    elsewhen = sum(n for year, n in years.items() if usual[year % 100] != year)
+    if elsewhen > _OTHER_CENTURY * years.total():
         raise InputError(
             "Its years have two digits, and the other lists span more than a century. "
             "Set first_year to the earliest year that it holds, or export four digits."
         )
     if first_year is None:
         first_year = (
-            round(sum(y * n for y, n in years.items()) / years.total()) - 50 if years else 1930
+            round(sum(y * n for y, n in years.items()) / years.total()) - 50
+            if years
+            else _USUAL_FIRST_YEAR
         )
 
     def completed(short_date: str) -> str:
@@ -172,7 +186,8 @@ def _ambiguous_formats(rows: Mapping[str, int], all_rows: int) -> list[str]:
         ]
         best, second = sorted(possible, reverse=True)[:2]
         # A few typing errors may point the wrong way, or be all that is in this form.
-        if best - second <= 0.1 * written.total() and written.total() > 0.01 * all_rows and best:
+        unclear = best - second <= _CLEAR_LEAD * written.total()
+        if unclear and written.total() > _RARE_FORM * all_rows and best:
             raise InputError(
                 "The order of day, month and year cannot be told from the dates. Set date_format "
                 f"for this list, such as {' or '.join(map(repr, orders))}."

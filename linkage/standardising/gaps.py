@@ -36,6 +36,12 @@ _DEFAULT_DATES = (
     "19010101",
     "19700101",
 )
+# People are born on those days too. One is a default if it has over this many times the rows of the
+# date of this rank, and two more. A few other defaults cannot reach that far down the ranks.
+_FAR_COMMONER, _USUAL_RANK = 3, 10
+_FEWEST_DATES = 30  # with fewer, no count is usual
+# NA may be Namibia in a column with this share of two-letter values.
+_MOSTLY_CODES = 0.9
 
 
 def is_a_gap(
@@ -45,7 +51,8 @@ def is_a_gap(
     if any(not value.strip() for value in values):
         return False  # gaps are written otherwise
     lengths = [len(value.strip()) for value in values]
-    if marker == "NA" and lengths.count(2) > 0.9 * len(values) and any(map(str.isupper, values)):
+    codes = lengths.count(2) > _MOSTLY_CODES * len(values)
+    if marker == "NA" and codes and any(map(str.isupper, values)):
         return in_other_columns and not in_other_lists
     alike = sum(
         (value.isupper(), value.islower(), value.istitle())
@@ -61,6 +68,6 @@ def placeholder_dates(dates: Sequence[str | None], rows: Ints) -> Collection[str
     for date, count in zip(dates, rows.tolist(), strict=True):
         if date:
             counts[date] = counts.get(date, 0) + count
-    usual = np.sort(list(counts.values()))[-10] if len(counts) >= 30 else np.inf
-    defaults = {date for date in _DEFAULT_DATES if counts.get(date, 0) > 3 * usual + 2}
+    usual = np.sort(list(counts.values()))[-_USUAL_RANK] if len(counts) >= _FEWEST_DATES else np.inf
+    defaults = {date for date in _DEFAULT_DATES if counts.get(date, 0) > _FAR_COMMONER * usual + 2}
     return defaults | {date for date in counts if date[:4] in _NO_DATES}

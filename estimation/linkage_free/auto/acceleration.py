@@ -6,6 +6,14 @@ import numpy as np
 
 from estimation.arrays import Floats
 
+# After a leap the figure may stand still by chance, so one calm cycle proves nothing.
+_CALM_CYCLES = 3
+# The longest leap allowed grows by this factor when it succeeds, and shrinks when it fails.
+_LEAP_FACTOR = 4.0
+# With no objective to check, a leap has failed if the next step is over this many times as long as
+# the one before it. The slack, in about standard errors, lets it pass where both are tiny.
+_MOST_REBOUND, _SLACK = 3, 0.1
+
 
 def fixed_point(
     step: Callable[[Floats], tuple[Floats, float]], start: Floats, tolerance: float, max_steps: int
@@ -22,17 +30,17 @@ def fixed_point(
         steps += 2
         calm = calm + 1 if abs(figure - previous) < tolerance else 0
         previous = figure
-        if calm == 3:
+        if calm == _CALM_CYCLES:
             return second, steps, True
         change, bend = first - point, second - 2 * first + point
         length = min(max(_norm(change) / max(_norm(bend), 1e-300), 1.0), longest)
         leap = point + 2 * length * change + length**2 * bend
         point, _ = step(leap)
         steps += 1
-        if _norm(point - leap) <= 3 * _norm(change) + 0.1:
-            longest *= 4.0 if length == longest else 1.0
+        if _norm(point - leap) <= _MOST_REBOUND * _norm(change) + _SLACK:
+            longest *= _LEAP_FACTOR if length == longest else 1.0
         else:
-            point, longest, calm = second, max(length / 4.0, 1.0), min(calm, 1)
+            point, longest, calm = second, max(length / _LEAP_FACTOR, 1.0), min(calm, 1)
     return point, steps, False
 
 

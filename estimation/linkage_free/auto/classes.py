@@ -14,13 +14,27 @@ from estimation.linkage_free.auto.acceleration import fixed_point
 from estimation.linkage_free.auto.evidence import PooledCounts, error_prone
 from estimation.linkage_free.patterns import MISSING, OTHER, Layout
 
+# These bound the time of the search. Too low, and a kind of non-match is left to pass for matches.
 _MOST_CLASSES = 14
 _SEEDS_TRIED = 3
+_TRIAL_STEPS, _FINAL_STEPS = 24, 90
+_TOLERANCE = 0.05  # in log-likelihood: far below the price of a class
+# A class must gain this much log-likelihood, and one more for each parameter as in AIC, but at most
+# two for each of its pairs. The fixed part allows for its seed being the best of many patterns.
+_PRICE_OF_A_CLASS = 8
+# The log-likelihood ratio of a pattern worth a trial; 4 is nearly three standard errors.
+_SURPRISING = 4
+# A new class starts this much like its seed. The rest keeps every level open: EM cannot leave 0.
+_LEAN, _OPEN = 0.8, 0.1
+# Counts beyond this are scaled as if they were this, or strangers would set every step's length.
+_LARGEST_SCALE = 1e4
 # Between the lists a class may look different, and be smaller. What was learnt within them counts
 # as this many pairs for its levels, and as at most this many for its size.
 _TRUST_LEVELS = 2000.0
 _TRUST_SIZE = 200.0
-# It may hardly be larger, though: a class that grows is taking true matches.
+# The strangers are all but free: lists that are coded differently need that.
+_TRUST_STRANGERS = 20.0
+# A class may hardly be larger, though, beyond two standard errors: it would be taking true matches.
 _MOST_GROWTH = 1.5
 
 
@@ -63,7 +77,7 @@ class Classes:
 
     def packed(self, scale: Floats) -> Floats:
         """Square roots of counts, in which a step of one is about one standard error."""
-        profile = np.sqrt(self.profile * np.minimum(scale.sum(axis=0), 1e4)[:, None])
+        profile = np.sqrt(self.profile * np.minimum(scale.sum(axis=0), _LARGEST_SCALE)[:, None])
         return np.concatenate([profile.ravel(), (np.log(self.share) * _spread(scale)).ravel()])
 
     @classmethod
@@ -91,9 +105,10 @@ class ClassPrior:
         members = classes.share * np.maximum(pairs, 1.0)[:, None]
         trusted = np.minimum(members, _TRUST_SIZE)
         growth = _MOST_GROWTH + 2 / np.sqrt(members + 1)
-        # The strangers are free: lists that are coded differently need that.
         trust = np.where(
-            np.arange(len(classes.profile)) == members.sum(axis=0).argmax(), 20.0, _TRUST_LEVELS
+            np.arange(len(classes.profile)) == members.sum(axis=0).argmax(),
+            _TRUST_STRANGERS,
+            _TRUST_LEVELS,
         )
         return cls(
             trust[:, None] * classes.profile,
@@ -124,19 +139,19 @@ def discover_classes(table: PooledCounts, relevant: Flags) -> Classes:
     fit = _fit_where(table, best, relevant)
     while len(best.profile) < _MOST_CLASSES:
         for grades, excess in _seeds(table, best, relevant):
-            trial = _improved(table, _with_class(table, best, grades, excess), 24)
+            trial = _improved(table, _with_class(table, best, grades, excess), _TRIAL_STEPS)
             members = float((trial.share[:, -1] * table.pairs).sum())
-            price = 8 + min(layout.size - len(layout.fields), 2 * members)
+            price = _PRICE_OF_A_CLASS + min(layout.size - len(layout.fields), 2 * members)
             if (trial_fit := _fit_where(table, trial, relevant)) > fit + price:
                 best, fit = trial, trial_fit
                 break
         else:
             break
-    return _improved(table, best, 90)
+    return _improved(table, best, _FINAL_STEPS)
 
 
 def _spread(scale: Floats) -> Floats:
-    return np.sqrt(np.clip(scale, 0.1, 1e4)) / 2
+    return np.sqrt(np.clip(scale, 0.1, _LARGEST_SCALE)) / 2
 
 
 def _improved(table: PooledCounts, classes: Classes, steps: int) -> Classes:
@@ -152,7 +167,8 @@ def _improved(table: PooledCounts, classes: Classes, steps: int) -> Classes:
         improved = refitted(table, table.counts, membership, prior)
         return improved.packed(scale), float((table.counts * np.log(density)).sum())
 
-    return Classes.unpacked(layout, fixed_point(step, classes.packed(scale), 0.05, steps)[0], scale)
+    vector = fixed_point(step, classes.packed(scale), _TOLERANCE, steps)[0]
+    return Classes.unpacked(layout, vector, scale)
 
 
 def _fit_where(table: PooledCounts, classes: Classes, rows: Flags) -> float:
@@ -170,7 +186,7 @@ def _seeds(table: PooledCounts, classes: Classes, relevant: Flags) -> list[tuple
     fitted = np.bincount(position, expected * relevant) + 1e-300
     surprise = np.where(seen > fitted, xlogy(seen, seen / fitted) - seen + fitted, 0.0)
     worst = np.argsort(-surprise, kind="stable")[:_SEEDS_TRIED]
-    return [(grades[i], seen[i] - fitted[i]) for i in worst if surprise[i] > 4]
+    return [(grades[i], seen[i] - fitted[i]) for i in worst if surprise[i] > _SURPRISING]
 
 
 def _with_class(table: PooledCounts, classes: Classes, grades: Ints, members: float) -> Classes:
@@ -180,7 +196,8 @@ def _with_class(table: PooledCounts, classes: Classes, grades: Ints, members: fl
     wanted = np.repeat(grades, np.diff(layout.starts))
     leaning = (layout.grades[:-1] == wanted) & (wanted != OTHER) | np.isin(wanted, (OTHER, MISSING))
     lean = layout.normalise(np.where(wanted == OTHER, strangers, error_prone(layout)) * leaning)
-    profile = 0.8 * lean + 0.1 * strangers + 0.1 * error_prone(layout)
+    profile = _LEAN * lean + _OPEN * strangers + _OPEN * error_prone(layout)
+    # Twice the seed's excess, since the class has pairs in the patterns around it too.
     share = np.column_stack([classes.share, np.full(table.bands, 2 * members / table.counts.sum())])
     return Classes(np.vstack([classes.profile, profile]), share / share.sum(axis=1, keepdims=True))
 

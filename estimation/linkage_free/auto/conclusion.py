@@ -20,6 +20,8 @@ _RIVAL_NAMES = (
     "errors with common dependence",
     "errors with pairwise dependence",
 )
+# The two-class rival is only shown, and sets no status, so it gets little time.
+_RIVAL_STEPS = 600
 _STRATUM_NOTE = "The fit that all strata share is in doubt: see the reasons of the total."
 
 
@@ -80,6 +82,6 @@ def _two_class_matches(evidence: Evidence) -> float:
     free = np.zeros((2, patterns.shape[1]), dtype=bool)
     whole = np.array([0, len(counts)])
     fits = fit_tables(
-        table.layout, patterns, counts, whole, starting_values(table), free, max_steps=600
+        table.layout, patterns, counts, whole, starting_values(table), free, max_steps=_RIVAL_STEPS
     )
     return float(fits.p[0] * counts.sum())

@@ -9,10 +9,16 @@ from scipy.special import chdtrc
 from estimation.arrays import Floats
 from estimation.linkage_free.auto.evidence import error_prone
 from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.common_checks import TESTED_MATCH_SHARE, TESTED_PAIRS
 from estimation.linkage_free.patterns import EQUAL, MISSING
 
 _GRADES = {0: "equal", 1: "near", 2: "other", MISSING: "missing"}
 _SHOWN = 12
+# A pattern is in excess if it is above its fit by this share, and also by so many standard errors
+# and pairs. Pairs that share a record vary more than Poisson counts do, hence the wide margin.
+_EXCESS_SHARE, _EXCESS_ERRORS, _EXCESS_PAIRS = 0.5, 4, 5
+# An excess of over this many times the matches that poor lists would put there is not of matches.
+_MOST_ROOM = 5
 
 
 @dataclass(frozen=True)
@@ -41,9 +47,10 @@ def diagnose(fitter: Fitter, fit: Fit) -> Diagnostics:
     rows = table.one_row_by_grade
     poor = layout.probability(layout.by_grade(error_prone(layout)), table.patterns[rows])
     room = fit.total * np.bincount(position[rows], poor * table.exposure[rows]) / table.counts.sum()
-    excess = seen - expected > np.maximum(0.5 * expected, 5 + 4 * np.sqrt(expected))
-    excess &= 5 * room > seen - expected
-    tested = (share > 0.01) & (expected >= 5) | excess
+    noise = _EXCESS_PAIRS + _EXCESS_ERRORS * np.sqrt(expected)
+    excess = seen - expected > np.maximum(_EXCESS_SHARE * expected, noise)
+    excess &= _MOST_ROOM * room > seen - expected
+    tested = (share > TESTED_MATCH_SHARE) & (expected >= TESTED_PAIRS) | excess
     residual = (seen - expected) / np.sqrt(expected + 1)
     gap = np.abs(seen - expected) * np.where(excess, 1.0, share)
     # A gap among plain matches is harmless, but for what it says about the extrapolated ones.
@@ -128,6 +135,7 @@ def _pairs_of_fields(
     among: str, names: list[str], seen: Floats, fitted: Floats
 ) -> list[dict[str, Any]]:
     first, second = np.triu_indices(len(names), 1)
+    # The 10 keeps small counts from heading the list by chance.
     distance = np.abs(np.log((seen + 10) / (fitted + 10)))[first, second]
     return [
         {

@@ -8,11 +8,19 @@ import numpy as np
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.patterns import EQUAL, NEAR, Layout, distinct_rows, gap_patterns
 
-# A pattern is promising if at least this share of its pairs might be matches.
+# A pattern is promising if at least this share of its pairs might be matches. Lower lists more
+# pairs in vain; higher leaves more matches to be extrapolated.
 _PROMISING = 1e-3
+# A count below this is uncertain by over a fifth, and may be made of the matches themselves.
 _FEW_PAIRS = 20
+# The most pairs that are listed, which bounds the memory and the time of each step of the fit.
 _PAIRS_PER_RECORD = 5
 _PAIRS_ALWAYS_ALLOWED = 200_000
+# Strata with fewer records than this have too few pairs for bands of their own.
+_SMALLEST_BAND = 8
+# Weights of equal, near and other in matches between poor lists. They are pessimistic on purpose:
+# a pattern that they rule out is never listed.
+_POOR_EQUAL, _POOR_NEAR, _POOR_OTHER = 0.75, 0.2, 0.12
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,9 @@ class Evidence:
 
 def size_bands(sizes: Ints) -> Ints:
     """A band for each stratum; the strata of one band differ in size by less than double."""
-    return np.unique(np.frexp(np.maximum(sizes.sum(axis=1), 8))[1], return_inverse=True)[1]
+    return np.unique(
+        np.frexp(np.maximum(sizes.sum(axis=1), _SMALLEST_BAND))[1], return_inverse=True
+    )[1]
 
 
 def error_prone(layout: Layout) -> Floats:
@@ -108,7 +118,7 @@ def error_prone(layout: Layout) -> Floats:
     shares = []
     for field in layout.fields:
         grades = field.grades
-        share = np.select([grades == EQUAL, grades == NEAR], [0.75, 0.2], 0.12)
+        share = np.select([grades == EQUAL, grades == NEAR], [_POOR_EQUAL, _POOR_NEAR], _POOR_OTHER)
         shares.append(share / np.bincount(grades)[grades])
     return layout.normalise(np.concatenate(shares))
 

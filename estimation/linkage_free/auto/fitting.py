@@ -36,12 +36,21 @@ from estimation.linkage_free.auto.within import Within
 from estimation.parallel import thread_map
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
+# Else one chance agreement in a tiny stratum would raise its own odds.
 _BORROWED_PEOPLE = 50.0
+# Enough for the sure pairs to show, so that those they outbid can be dropped, and then to settle.
 _WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
+# A fit that needs more is on a ridge of the likelihood, and is reported as not converged.
 _MOST_STEPS = 900
+# In standard errors of the matches. Tilted fits give only that error, so they may be rougher.
+_PRECISION, _TILTED_PRECISION = 2e-3, 0.01
 _WORTH_THREADS = 100_000
+# The matches are the seen ones over their share of m, which must not reach 0.
 _LEAST_SEEN = 0.02
+# A pair with a chance above this would pass for a link, so it does not count as extrapolated.
 _PLAIN = 0.9
+# These put the terms and the levels on roughly the scale of their standard errors, for SQUAREM.
+_TERM_SCALE, _LEVEL_SCALE = 0.05, 0.3
 
 
 class Parameters(NamedTuple):
@@ -121,7 +130,7 @@ class Fitter:
         *,
         tilt: float = 0.0,
         shared_fixed: bool = False,
-        precision: float = 2e-3,
+        precision: float = _PRECISION,
     ) -> Fit:
         """Run EM until the number of matches is settled to `precision` of its standard error.
 
@@ -155,7 +164,7 @@ class Fitter:
         def matches(trial: tuple[float, bool]) -> Floats:
             tilt, fixed = trial
             return each.fit(
-                fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=0.01
+                fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=_TILTED_PRECISION
             ).matches
 
         return thread_map(matches, trials, self._threads)
@@ -227,6 +236,7 @@ class Fitter:
             return np.vstack([seen, self._sizes.T - seen])
 
         own = cells(seen)
+        # Half a person keeps the odds finite if a list lies wholly within the other.
         overall = cells(overall_seen)[:, self._shorter > 0].sum(axis=1) + np.array([1e-3, 0.5, 0.5])
         people = np.maximum(own.sum(axis=0), 1.0)
         borrowed = _BORROWED_PEOPLE * overall[:, None] / overall.sum()
@@ -236,9 +246,9 @@ class Fitter:
         match = parameters.match
         return np.concatenate(
             [
-                0.05 * self._scale * match.terms,
-                0.3 * self._scale * np.sqrt(match.within_grade),
-                0.3 * self._scale * np.sqrt(match.commonness),
+                _TERM_SCALE * self._scale * match.terms,
+                _LEVEL_SCALE * self._scale * np.sqrt(match.within_grade),
+                _LEVEL_SCALE * self._scale * np.sqrt(match.commonness),
                 np.sqrt(parameters.seen),
                 parameters.classes.packed(self._class_scale),
             ]
@@ -253,7 +263,7 @@ class Fitter:
         common = common**2 + 1e-12
         return Parameters(
             MatchParameters(
-                terms / (0.05 * self._scale),
+                terms / (_TERM_SCALE * self._scale),
                 self.model.within_grades(levels**2 + 1e-12),
                 common / common.sum(),
             ),

@@ -18,7 +18,8 @@ from estimation.linkage_free.auto.evidence import error_prone
 from estimation.linkage_free.auto.lattice import Lattice
 from estimation.linkage_free.patterns import EQUAL, Layout
 
-# Past this many combinations of grades and gaps, further fields have independent errors.
+# Past this many combinations of grades and gaps, further fields have independent errors. Each
+# step of the fit visits them all; eight fields of three states make 65,536.
 _MOST_CELLS = 70_000
 
 
@@ -30,9 +31,21 @@ class Dependence(IntEnum):
     PAIRWISE = 2
 
 
-# The prior standard deviation of each kind of term.
+# The prior standard deviation of each kind of term, in log odds. Error rates are nearly free.
+# Dependence is shrunk, since it is extrapolated to patterns in which no match can be seen.
 _PRIOR_SD = np.array([2.5, 0.5, 0.7])
+# Newton's method overshoots on rare states, so no term moves further than this in a step.
 _LONGEST_STEP = 1.0
+# The prior expects errors at these log odds below those of poor lists.
+_BETTER_THAN_POOR = 1
+# For a prior near another fit: error rates may differ by a factor of about e, dependence by 0.2 in
+# log odds, and the levels count as this many matches. Such a fit may have few matches of its own.
+_NEAR_MAIN_PRECISION, _NEAR_DEPENDENCE_PRECISION, _NEAR_LEVEL_COUNTS = 1.0, 25.0, 20.0
+# Matches have common values about as often as records do. That counts as this many matches, and
+# this many more for each cell; left free, the matches could drift towards namesakes.
+_COMMONNESS_COUNTS, _COMMONNESS_COUNTS_A_CELL = 50, 5
+# EM for the records' commonness has only their gaps to fill in, so it needs few steps.
+_COMMONNESS_STEPS = 20
 
 
 class MatchParameters(NamedTuple):
@@ -87,12 +100,14 @@ class MatchModel:
         by_state = np.bincount(self._group, generic)
         fields = np.split(by_state, self._group[self.layout.starts[1:-1]])
         terms = np.zeros(len(self.kind))
-        main = np.concatenate([np.log(share[1:] / share[0]) - 1 for share in fields])
+        main = np.concatenate(
+            [np.log(share[1:] / share[0]) - _BETTER_THAN_POOR for share in fields]
+        )
         terms[: len(main)] = main
 
         cells = self.indexed(self.layout.slots(patterns)).commonness_cells
         joint: Floats = np.full(self.commonness.size, 1 / self.commonness.size)
-        for _ in range(20):
+        for _ in range(_COMMONNESS_STEPS):
             joint = self.commonness.completed(
                 joint, self.commonness.with_gaps(joint), cells, records.astype(float)
             )
@@ -102,7 +117,9 @@ class MatchModel:
 
     def prior_near(self, fitted: MatchParameters) -> MatchPrior:
         """For matches like those `fitted`, but whose error rates may be somewhat different."""
-        return MatchPrior(fitted, np.where(self.kind == Dependence.INDEPENDENT, 1.0, 25.0), 20.0)
+        main = self.kind == Dependence.INDEPENDENT
+        precision = np.where(main, _NEAR_MAIN_PRECISION, _NEAR_DEPENDENCE_PRECISION)
+        return MatchPrior(fitted, precision, _NEAR_LEVEL_COUNTS)
 
     def within_grades(self, levels: Floats) -> Floats:
         return levels / np.bincount(self._group, levels)[self._group]
@@ -139,7 +156,8 @@ class MatchModel:
         common = lattice.completed(
             now.commonness, lattice.with_gaps(now.commonness), patterns.commonness_cells, matches
         )
-        common += (50 + 5 * lattice.size) * prior.centre.commonness
+        borrowed = _COMMONNESS_COUNTS + _COMMONNESS_COUNTS_A_CELL * lattice.size
+        common += borrowed * prior.centre.commonness
         terms = now.terms + step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
         return MatchParameters(terms, self.within_grades(levels), common / common.sum())
 

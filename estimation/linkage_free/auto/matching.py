@@ -13,8 +13,9 @@ import numpy as np
 from estimation.arrays import Flags, Floats, Ints, inlined, kernel
 from estimation.parallel import thread_map
 
+# Messages are kept from one step of EM to the next, so a step need not see them converge.
 _MOST_SWEEPS = 12
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # the change in chance, for each record
 # Odds above this are compressed, in order, so that sums of them keep their small terms.
 _CERTAIN = 1e7
 # A pair is outbid if its chance is below the first, and that of a rival above the second.

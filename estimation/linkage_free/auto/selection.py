@@ -10,7 +10,15 @@ from estimation.arrays import Floats
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.match_model import Dependence
 
+# Strict, as needless terms add noise; the variance allows for dependence that the test misses.
 _SIGNIFICANCE = 0.01
+# A pair is regained if its chance is below the first in one fit, and above the second in a richer.
+_LOST, _FOUND = 0.3, 0.9
+# A few pairs cross that gap between any two fits: this many, and this share of the matches.
+_FEW_REGAINED, _REGAINED_SHARE = 5, 0.002
+# A tilt should move the matches by this many standard errors: clear of the fit's own tolerance, but
+# still on a straight line. Beyond the second figure it is tried again, smaller.
+_TILT, _LONGEST_TILT = 0.5, 1.5
 # Once errors are seen to be dependent, the model of them is only an approximation. This share of
 # the extrapolated matches is allowed as a standard error for that.
 _MODEL_ERROR = 0.1
@@ -71,10 +79,10 @@ def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:
         found = fitter.tilted_matches(fit, trials)
         return [(up - down) / (2 * tilt) for up, down in zip(found[::2], found[1::2], strict=True)]
 
-    tilt = 0.5 / np.sqrt(fit.rough_variance + 4)
+    tilt = _TILT / np.sqrt(fit.rough_variance + 4)  # at most 0.25, where all pairs are sure
     whole, own = responses(tilt, False, True)
     own = np.maximum(own, 0.0)
-    if tilt * np.sqrt(max(whole.sum(), 0.0)) > 1.5:  # too far for a straight line
+    if tilt * np.sqrt(max(whole.sum(), 0.0)) > _LONGEST_TILT:
         whole = responses(1 / np.sqrt(whole.sum()), False)[0]
     return own, float(np.sqrt(max(whole.sum() - own.sum(), 0.0)))
 
@@ -91,7 +99,8 @@ def _improves(fitter: Fitter, poorer: Fit, richer: Fit) -> bool:
     statistic = (gradient * richer.parameters.match.terms)[added].sum()
     known = np.diag(information)[added]
     freedom = (known / (known + fitter.prior.precision[added])).sum()
-    regained = ((richer.chance > 0.9) & (poorer.chance < 0.3)).sum()
+    regained = ((richer.chance > _FOUND) & (poorer.chance < _LOST)).sum()
     return bool(
-        statistic > chdtri(max(freedom, 1.0), _SIGNIFICANCE) or regained > 5 + 0.002 * poorer.total
+        statistic > chdtri(max(freedom, 1.0), _SIGNIFICANCE)
+        or regained > _FEW_REGAINED + _REGAINED_SHARE * poorer.total
     )

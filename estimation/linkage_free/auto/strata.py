@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from estimation.arrays import Flags, Floats, Ints
+from estimation.thresholds import NO_MATCH
 
 # A stratum whose variance would come from a handful of records borrows this many people's.
 _BORROWED_PEOPLE = 10.0
@@ -16,6 +17,13 @@ _BORROWED_MATCHES = 50.0
 _FEW_MATCHES = 12.0
 # The chance of calling any stratum of a run uncovered when it merely is small.
 _FALSE_ALARM = 0.01
+# Bounds on the shares of records matched inside their stratum, and outside it. At 0 or 1, a single
+# record would decide a stratum's kind.
+_INSIDE, _OUTSIDE = (1e-6, 0.99), (1e-4, 0.5)
+# A real stratum's records find partners elsewhere at most this often, relative to a mistyped one's.
+# Without the cap the two kinds could not be told apart where many records stray.
+_MOST_STRAYING = 0.25
+_MIXTURE_STEPS = 50  # of EM for one share
 
 
 class Kind(IntEnum):
@@ -114,6 +122,7 @@ def _poisson_moments(means: Floats, per_single: float, pull: Floats) -> tuple[Fl
     X = a·b/(m + 1), plus `per_single`·(a + b) if m = 0; and it moves the others' by `pull`·cells.
     """
     m, a, b = means
+    # The Poisson tail beyond twice the mean and 30 is negligible.
     counts = np.arange(int(2 * m.max(initial=0)) + 30)[:, None]
     chance = np.exp(counts * np.log(m) - m - gammaln(counts + 1))
     inverse, square = ((chance / (counts + 1) ** power).sum(axis=0) for power in (1, 2))
@@ -141,13 +150,13 @@ def _kinds(overlap: Overlap) -> Ints:
     """A stratum with no match inside it is mistyped, uncovered, or real and small."""
     kind = np.full(len(overlap.within), Kind.REAL)
     kind[-1] = Kind.MISTYPED
-    empty = overlap.within < 0.5
+    empty = overlap.within < NO_MATCH
     empty[-1] = True
     if empty.all():
         return kind
     sizes = overlap.sizes[~empty].sum(axis=0)
-    inside = np.clip(overlap.within[~empty].sum() / sizes, 1e-6, 0.99)
-    outside = np.clip(overlap.elsewhere[~empty].sum(axis=0) / sizes, 1e-4, 0.5)
+    inside = np.clip(overlap.within[~empty].sum() / sizes, *_INSIDE)
+    outside = np.clip(overlap.elsewhere[~empty].sum(axis=0) / sizes, *_OUTSIDE)
     empty[-1] = False
     mistyped = _mistyped(overlap.sizes[empty], overlap.elsewhere[empty], inside, outside)
     by_chance = (overlap.sizes[empty] * np.log1p(-inside)).min(axis=1)
@@ -158,14 +167,14 @@ def _kinds(overlap: Overlap) -> Ints:
 
 def _mistyped(sizes: Floats, elsewhere: Floats, inside: Floats, outside: Floats) -> Flags:
     """The records of a mistyped stratum find partners elsewhere as often as others do at all."""
-    matched = np.minimum(inside + outside, 0.99)
-    strayed = np.minimum(outside / (1 - inside), matched / 4)
+    matched = np.minimum(inside + outside, _INSIDE[1])
+    strayed = np.minimum(outside / (1 - inside), _MOST_STRAYING * matched)
     evidence = (
         elsewhere * np.log(matched / strayed)
         + (sizes - elsewhere) * np.log((1 - matched) / (1 - strayed))
     ).sum(axis=1)
     share = 0.5
-    for _ in range(50):
+    for _ in range(_MIXTURE_STEPS):
         chance = expit(evidence + np.log(share / (1 - share)))
         share = (chance.sum() + 0.5) / (len(chance) + 1)
     return np.asarray(chance > 0.5)

@@ -11,13 +11,35 @@ from estimation.linkage_free.auto.classes import Classes, discover_classes
 from estimation.linkage_free.auto.evidence import PooledCounts
 from estimation.linkage_free.patterns import EQUAL, distinct_rows
 
+# The figures that tell the kinds of class apart are judgements. Too strict, and duplicates count as
+# people; too lax, and relatives are taken out as duplicates.
+
 # Duplicates disagree outright on every field at most this often, relative to strangers.
 _DUPLICATE_DISAGREEMENT = 0.6
+# A class holds twins too if its worst field exceeds the next by this much on that scale.
 _STANDS_OUT = 0.15
+# A field tells people apart if strangers disagree on it this often. With fewer such fields than the
+# second figure, agreeing on them all is no sign of one person.
+_TELLING, _FEWEST_TELLING = 0.2, 3
+# The pairs of a class of duplicates must mostly lie in patterns that duplicates dominate.
+_PURITY = 0.5
+# Look-alikes have under this many pairs a record, and differ in at most this share of the fields.
+_MOST_LOOK_ALIKES, _MOST_DIFFERING = 0.5, 0.5
+# Their agreement must be e² times rarer among strangers than picking one record from the list is.
+_SINGLES_OUT = 2
+# One person's records are equal on a personal field more often than this, despite typing errors.
+_MOSTLY_EQUAL = 0.6
+# Strangers disagree on a household field more often than this, which rules out sex or region.
+_SELDOM_SHARED = 0.8
+# Households of k give (k − 1)/2 pairs a record, so this admits sizes from 1.4 to 21.
+_FEWEST_RELATIVES, _MOST_RELATIVES = 0.2, 10
 # A class with more pairs than this for each record is no group of people who know each other.
 _LARGEST_GROUP = 100
+# Patterns with more fitted pairs than this show how far counts stray from the classes.
+_ENOUGH_TO_JUDGE = 10
+# The ratio for a pattern is shrunk by at least this many pairs, so that a few cannot move u much.
 _LEAST_PRIOR_PAIRS = 20.0
-_STEPS_FOR_ONE_LIST = 30
+_STEPS_FOR_ONE_LIST = 30  # of EM for the classes' sizes alone, which is quick to settle
 
 
 @dataclass(frozen=True)
@@ -36,15 +58,15 @@ class Within:
     def look_alike(self) -> Flags:
         """The small classes that agree on half the fields, and on more than namesakes would."""
         evidence = rel_entr(self.classes.profile, self.classes.strangers).sum(axis=1)
-        singles_out = evidence > np.log(self.members.sum() + 1) + 2
-        small = (self.members < 0.5) & ~self.duplicate
-        return np.asarray(small & singles_out & (self.differing.mean(axis=1) <= 0.5))
+        singles_out = evidence > np.log(self.members.sum() + 1) + _SINGLES_OUT
+        small = (self.members < _MOST_LOOK_ALIKES) & ~self.duplicate
+        return np.asarray(small & singles_out & (self.differing.mean(axis=1) <= _MOST_DIFFERING))
 
     def one_person(self, household: Flags) -> Flags:
         """The look-alikes that differ only in what a person may change: the `household` fields."""
         layout, personal = self.table.layout, _telling(self.table, self.classes) & ~household
         equal = self.classes.profile * (layout.grades[:-1] == EQUAL)
-        mostly = np.add.reduceat(equal, layout.starts[:-1], axis=1)[:, personal] > 0.6
+        mostly = np.add.reduceat(equal, layout.starts[:-1], axis=1)[:, personal] > _MOSTLY_EQUAL
         return np.asarray(self.look_alike & mostly.all(axis=1) & (personal.sum() >= 2))
 
     @property
@@ -60,7 +82,7 @@ class Within:
         grades, position = self.table.graded
         seen = np.bincount(position, self.table.counts)
         fitted = self.classes.expected_by_grade(self.table)
-        judged = (np.bincount(position, self.relevant) > 0) & (fitted > 10)
+        judged = (np.bincount(position, self.relevant) > 0) & (fitted > _ENOUGH_TO_JUDGE)
         noise = 1 / fitted[judged]
         spread = np.minimum(np.log((seen[judged] + 1) / (fitted[judged] + 1)) ** 2, 1) - 2 * noise
         if len(self.classes.profile) == 1 or not judged.any() or spread.mean() <= 0:
@@ -101,12 +123,13 @@ def look_within(table: PooledCounts, records: int) -> Within:
     )
     membership = classes.membership(table)[1]
     members = classes.members(table) / max(records, 1)
-    duplicate = ~differing.any(axis=1) & (members < 1) & (telling.sum() >= 3)
+    duplicate = ~differing.any(axis=1) & (members < 1) & (telling.sum() >= _FEWEST_TELLING)
     purity = np.einsum("i,ik->k", table.counts * membership[:, duplicate].sum(axis=1), membership)
-    duplicate &= purity > 0.5 * members * records
+    duplicate &= purity > _PURITY * members * records
     # Relatives are the largest class that agrees on two fields on which strangers seldom do.
-    shared = ~differing & (classes.strangers[last] > 0.8)
-    relatives = np.where((shared.sum(axis=1) >= 2) & (members > 0.2) & (members < 10), members, 0)
+    shared = ~differing & (classes.strangers[last] > _SELDOM_SHARED)
+    family_sized = (members > _FEWEST_RELATIVES) & (members < _MOST_RELATIVES)
+    relatives = np.where((shared.sum(axis=1) >= 2) & family_sized, members, 0)
     household = shared[relatives.argmax()] & relatives.any()
     return Within(classes, duplicate, table, relevant, members, differing, household)
 
@@ -119,7 +142,11 @@ def _with_twins_apart(table: PooledCounts, classes: Classes, records: int) -> Cl
     layout, telling = table.layout, _telling(table, classes)
     last = layout.starts[1:] - 1
     profile, share = classes.profile.copy(), classes.share.copy()
-    for k in np.flatnonzero(table.pairs @ classes.share < records) if telling.sum() >= 3 else ():
+    for k in (
+        np.flatnonzero(table.pairs @ classes.share < records)
+        if telling.sum() >= _FEWEST_TELLING
+        else ()
+    ):
         rates = np.where(telling, profile[k, last] / classes.strangers[last], 0.0)
         second, field = np.argsort(rates, kind="stable")[-2:]
         if not rates[second] + _STANDS_OUT < rates[field] <= _DUPLICATE_DISAGREEMENT:
@@ -135,7 +162,7 @@ def _with_twins_apart(table: PooledCounts, classes: Classes, records: int) -> Cl
 
 
 def _telling(table: PooledCounts, classes: Classes) -> Flags:
-    return np.asarray(classes.strangers[table.layout.starts[1:] - 1] > 0.2)
+    return np.asarray(classes.strangers[table.layout.starts[1:] - 1] > _TELLING)
 
 
 def surplus_chance(first: Ints, second: Ints, chance: Floats, records: int) -> Floats:
@@ -167,5 +194,6 @@ def clustering(
         share = classes.members(table) + 1e-9
         excess = share / max(table.counts.sum(), 1.0) / (related / others.sum()) - 1
         noise = np.sqrt(1 / share + 2 / related + 4 / records)
+        # Only an excess of two standard errors counts, or noise alone would widen the interval.
         added *= np.where(excess > 2 * noise, excess, 0.0)
     return float(added.sum())
