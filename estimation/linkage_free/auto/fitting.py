@@ -71,7 +71,6 @@ class Fit:
     chance: Floats  # by candidate
     message: Floats  # by candidate
     row_matches: Floats  # by row of the table
-    u: Floats  # by row, given its gaps
     steps: int = 0
     converged: bool = False
 
@@ -221,7 +220,7 @@ class Fitter:
             others = np.maximum(table.counts - row_matches, 0.0)
             after = Parameters(match, refitted(table, others, membership, self._class_prior), seen)
         unseen = np.minimum(unseen, free.min(axis=1))
-        return Fit(after, dependence, seen, unseen, candidates, chance, message, row_matches, u)
+        return Fit(after, dependence, seen, unseen, candidates, chance, message, row_matches)
 
     def completed(self, fit: Fit) -> Floats:
         """The expected matches in each combination of the fields' states."""
