@@ -8,7 +8,7 @@ from estimation.result import Estimate, Finding, Status
 
 
 @dataclass(frozen=True)
-class Links:
+class LinkCount:
     """The `links` made between two lists, and the matches that a linkage-free fit expects."""
 
     lists: tuple[str, str]
@@ -21,7 +21,7 @@ class Links:
         return 1 - self.links / self.expected
 
 
-def with_missed_links(total: Estimate, pairs: Sequence[Links]) -> Estimate:
+def with_missed_links(total: Estimate, pairs: Sequence[LinkCount]) -> Estimate:
     """A population estimate is about inversely proportional to the links that it rests on."""
     if not pairs:
         return total

@@ -6,7 +6,11 @@ from itertools import combinations
 
 from estimation.arrays import Floats
 from estimation.capture_table import histories
-from estimation.multiple_systems.link_checks import Links, with_missed_links, with_near_duplicates
+from estimation.multiple_systems.link_checks import (
+    LinkCount,
+    with_missed_links,
+    with_near_duplicates,
+)
 from estimation.replication import Replication
 from estimation.result import Estimate, Finding, Status
 from estimation.steps import Inline, Steps
@@ -26,7 +30,9 @@ def with_link_checks(
         work = partial(_fitted, prepared, two, Inline(steps.threads, steps.most_batches))
         fitted = steps.keyed(two).stage(f"Check the links {n}/{len(list_pairs)}", work)
         if fitted.status.usable:
-            pairs.append(Links(two, made, fitted.details["matches"], fitted.details["matches_se"]))
+            pairs.append(
+                LinkCount(two, made, fitted.details["matches"], fitted.details["matches_se"])
+            )
         else:
             unchecked.append(" and ".join(f"'{name}'" for name in two))
         for name, found in fitted.details.get("duplicates", {}).items():
