@@ -47,10 +47,10 @@ def _likely_pairs(fitter: Fitter, fit: Fit, lost: Lost, sizes: Ints) -> tuple[In
     across = lost.chance.copy()
     for own, searched, size in zip(inside, lost.pairs.T, sizes, strict=True):
         across *= np.maximum(1 - np.bincount(own, chance, size)[searched], 0.0)
-    m = fitter.model.probability(
-        fit.parameters.match, fitter.model.indexed(fitter.evidence.table.slots)
-    )
-    evidence = np.log(m / fit.u)[fit.candidates.row[kept]]
+    table = fitter.evidence.table
+    m = fitter.model.probability(fit.parameters.match, fitter.model.indexed(table.slots))
+    u = fit.parameters.classes.membership(table)[0] * fitter.adjustment
+    evidence = np.log(m / u)[fit.candidates.row[kept]]
 
     found = across > _NEGLIGIBLE
     ends, chance = np.hstack([inside, lost.pairs[found].T]), np.append(chance, across[found])
