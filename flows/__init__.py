@@ -1,10 +1,10 @@
-"""darkfigure's Python interface. Only the names listed here are public.
+"""Running darkfigure. Only the names listed here are public, and `darkfigure` re-exports them.
 
 They load on first use, so that the command line starts at once.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+# `python -m flows` comes here with the working folder on the path, so not even typing is imported.
+TYPE_CHECKING = False
 
 if TYPE_CHECKING:
     from estimation.errors import InputError
@@ -43,10 +43,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'flows' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name not in _HOMES:
+            raise AttributeError(f"module 'flows' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,10 +1,12 @@
 """Start the flow from a terminal: once, or as deployments that wait for runs."""
 
+import asyncio
 import os
 import signal
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from rich.progress import Progress
 
@@ -58,7 +60,8 @@ def serve_configs(
         )
     for config in configs:
         load_config(config)
-    from prefect import serve
+    from prefect.exceptions import TerminationSignal
+    from prefect.runner import Runner
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
 
@@ -66,16 +69,18 @@ def serve_configs(
 
     try:
         schedule = Cron(cron or "0 0 * * *", timezone=timezone)
-        deployments = [
-            estimate_population.to_deployment(
-                config.stem,
-                schedule=schedule if cron else None,
-                concurrency_limit=1,
-                parameters={"config": str(config.absolute()), "out": str(out.absolute())},
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
+        deployments: list[dict[str, Any]] = [
+            {
+                "name": config.stem,
+                "schedule": schedule if cron else None,
+                "concurrency_limit": 1,
+                "parameters": {"config": str(config.absolute()), "out": str(out.absolute())},
+                "entrypoint_type": EntrypointType.MODULE_PATH,
+            }
             for config in configs
         ]
+        for deployment in deployments:  # refused, if at all, before a server starts
+            estimate_population.to_deployment(**deployment)
     except ValueError:
         raise InputError(
             'The schedule is not valid. --cron takes five fields, such as "0 6 1 * *", and '
@@ -84,4 +89,10 @@ def serve_configs(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), prefect_server(full=True, port=port) as address:
         say(f"Serving {', '.join(names)}. The Prefect UI is at {address} and Ctrl+C stops.")
-        serve(*deployments, print_starting_message=False)  # type: ignore[arg-type]
+        # A runner that holds the flow hands it to each run's process. Under prefect.serve, that
+        # process would import the entrypoint with the working folder first on its path.
+        runner = Runner(pause_on_shutdown=True)
+        for deployment in deployments:
+            runner.add_flow(estimate_population, **deployment)
+        with suppress(TerminationSignal):
+            asyncio.run(runner.start())

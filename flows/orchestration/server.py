@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from estimation.errors import InputError
 from flows.faults import Fault
+from flows.working_folder import exclude_from_imports
 
 _HOST = "127.0.0.1"
 # The first start builds Prefect's database, which can outlast Prefect's own limit of 20 seconds.
@@ -126,4 +127,5 @@ def _serve(port: int, full: bool) -> None:
 
 
 if __name__ == "__main__":
+    exclude_from_imports()
     _serve(int(sys.argv[1]), sys.argv[2] == "full")
