@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import signal
 import sqlite3
@@ -9,6 +10,7 @@ from contextlib import closing
 import httpx
 import pytest
 
+from tests.support.own_modules import executed, plant
 from tests.support.processes import environment, finish, start, wait_for
 
 PLANTED = "Quixotewhistle"
@@ -31,13 +33,15 @@ def test_the_embedded_server_is_quiet_and_keeps_no_personal_data(project, run, h
     rows.loc[:9, "region"] = "<script>alert(1)</script>"
     rows.to_csv(project / "a.csv", index=False)
     (project / "bad.csv").write_text(rows.to_csv(index=False) + f"{PLANTED},1\n")
-    env = environment(home)
+    plant(project)
+    env = environment(home, PYTHONPATH=f".{os.pathsep}")
     both = [
         start("run", "run.toml", "--json", env=env),
         start("run", "run.toml", "--set", "lists.a.path=bad.csv", env=env),
     ]
     good, bad = map(finish, both)
 
+    assert executed(project) == []
     assert (good.returncode, bad.returncode) == (0, 2), good.stderr + bad.stderr
     assert (
         json.loads(good.stdout)["estimates"]
@@ -61,6 +65,7 @@ def test_the_embedded_server_is_quiet_and_keeps_no_personal_data(project, run, h
 
 
 def test_a_schedule_a_rerun_and_their_artifacts(project, home):
+    plant(project)
     with (project / "log").open("w") as log:
         arguments = (
             "serve",
@@ -80,9 +85,9 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
         )[0]
         api = httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60)
         deployment = wait_for(lambda: api.get("/deployments/name/darkfigure/run").json().get("id"))
-        form = api.get(f"/deployments/{deployment}").json()["parameter_openapi_schema"][
-            "properties"
-        ]
+        stored = api.get(f"/deployments/{deployment}").json()
+        assert stored["entrypoint"] == "flows.orchestration.prefect_flow.estimate_population"
+        form = stored["parameter_openapi_schema"]["properties"]
         assert all(parameter["description"] for parameter in form.values())
 
         def ended(**wanted):
@@ -101,7 +106,8 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
 
             return wait_for(create)
 
-        north = rerun(strata={"region": ["North"]}, replicates=200)
+        local_dask = ["execution.dask=local", "execution.workers=1", "execution.reuse=false"]
+        north = rerun(strata={"region": ["North"]}, replicates=200, overrides=local_dask)
         spoilt = rerun(overrides=["fields.address=exact", "fields.postcode=exact"], replicates=0)
         assert wait_for(lambda: ended(id=north))["state_name"] == "Completed"
         assert wait_for(lambda: ended(id=spoilt))["state_name"] == "Unreliable"
@@ -118,11 +124,15 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
         server.wait(90)
     with pytest.raises(httpx.ConnectError):
         api.get("/health")
+    assert executed(project) == []
+    manifests = project.glob("runs/2*/manifest.json")
+    assert {json.loads(path.read_text())["engine"] for path in manifests} == {"prefect", "dask"}
 
 
 def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
     from distributed import Client, LocalCluster
 
+    plant(project)
     settings = ("linkage_free.model=auto", "execution.reuse=false")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
@@ -130,7 +140,10 @@ def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
         command += ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1", "--no-dashboard"]
         workers = {
             name: subprocess.Popen(
-                [*command, "--name", name], env=environment(home), stderr=subprocess.DEVNULL
+                [*command, "--name", name],
+                cwd=home,
+                env=environment(home),
+                stderr=subprocess.DEVNULL,
             )
             for name in ("first", "second")
         }
@@ -149,5 +162,6 @@ def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
             for worker in workers.values():
                 worker.kill()
                 worker.wait()
+    assert executed(project) == []
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["estimates"] == run("run.toml", *settings)["estimates"]

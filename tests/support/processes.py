@@ -12,7 +12,7 @@ def environment(home, **more):
 
 
 def start(*arguments, env=None, **options):
-    command = [sys.executable, "-m", "flows", *map(str, arguments)]
+    command = [sys.executable, "-m", "darkfigure", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=env, text=True, **pipes | options)
 
