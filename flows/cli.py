@@ -174,21 +174,14 @@ def repeat(name: str, out: Path, overrides: tuple[str, ...]) -> None:
     """Run RUN again from scratch, if its inputs are unchanged."""
     from flows.engines.engine import Engine
     from flows.runs.archive import find_run
-    from flows.runs.repeating import config_to_repeat
-    from flows.runs.running import run_config
+    from flows.runs.repeating import repeat_run
     from flows.terminal.summary import progress_bars
 
     earlier = find_run(name, out)
-    settings = config_to_repeat(earlier, overrides)
     with progress_bars() as progress:
-        result = run_config(settings, out, Engine(progress)).result
-    if result.to_dict()["estimates"] != earlier.result["estimates"]:
-        raise Fault(
-            "The estimates differ. See: darkfigure diff "
-            + shlex.join([str(earlier.folder), str(out / str(result.run_id))])
-        )
-    click.echo(f"The inputs and the estimates are identical. Written to {out / str(result.run_id)}")
-    sys.exit(0 if result.usable else EXIT_NOT_USABLE)
+        repeated = repeat_run(earlier, out, overrides, Engine(progress))
+    click.echo(repeated.summary())
+    sys.exit(0 if repeated.usable else EXIT_NOT_USABLE)
 
 
 @main.command()

@@ -1,8 +1,13 @@
+import copy
 import json
 import os
 import shutil
 
+import pytest
+
 from flows.runs.leftovers import lock_of, remove_leftovers
+
+FIGURES = ("estimate", "observed", "se", "lower", "upper")
 
 
 def test_diff_of_runs_with_other_strata_and_methods(project, run, cli):
@@ -26,6 +31,54 @@ def test_a_run_is_repeated_from_an_archived_copy(project, run, cli):
     assert "identical" in cli("repeat", name, "--set", "lists.a.path=archived.csv").stdout
     other = cli("repeat", name, "--set", "lists.a.path=archived.csv", "--set", "seed=9")
     assert (other.exit_code, "estimates differ" in other.stderr) == (1, True)
+
+
+@pytest.fixture
+def repeat_after(project, run, cli):
+    """Repeat a run, after `change` has edited the estimates that it stored."""
+    document = run("run.toml", "rollups=[['region']]", "strata=['region', 'sex']")
+
+    def repeat(change):
+        edited = copy.deepcopy(document)
+        change(edited["estimates"]["linkage_free"])
+        (project / "runs" / document["run_id"] / "result.json").write_text(json.dumps(edited))
+        return cli("repeat", document["run_id"])
+
+    return repeat
+
+
+def test_a_repeat_allows_for_rounding_and_for_what_a_later_release_adds(repeat_after):
+    def older(found):
+        for row in (found["total"], *found["strata"], *found.pop("rollups")):
+            row.update({figure: row[figure] * (1 + 1e-10) for figure in FIGURES})
+            row.update(details={}, reasons=["Other words."])
+        found["strata"].reverse()
+
+    done = repeat_after(older)
+    assert (done.exit_code, "identical" in done.stdout, "status" in done.stdout) == (0, True, False)
+
+
+def test_a_repeat_says_that_a_status_has_changed(repeat_after):
+    done = repeat_after(lambda found: found["total"].update(status="unreliable"))
+    assert (done.exit_code, "status has changed" in done.stdout) == (0, True)
+    assert "linkage_free total: unreliable -> " in done.stdout
+
+
+def test_a_repeat_fails_on_any_figure_that_moved_or_is_gone(repeat_after):
+    def moved(found):
+        found["total"].update({figure: found["total"][figure] + 0.01 for figure in FIGURES})
+        found["strata"][0]["se"] = None
+        found["rollups"][0]["upper"] += 0.01
+        found["domains"] = [found["total"] | {"stratum": {"age": "old"}}]
+
+    done = repeat_after(moved)
+    lines = done.stderr.partition("The estimates differ:\n")[2].splitlines()
+    assert (done.exit_code, len(lines)) == (1, 9), done.stderr
+    assert [line.split()[1:3] for line in lines[:5]] == [["total:", figure] for figure in FIGURES]
+    assert "stratum East, F: se none -> " in lines[5]
+    assert "roll-up East: upper" in lines[6]
+    assert "domain old: no longer estimated" in lines[7]
+    assert "darkfigure diff" in lines[8]
 
 
 def test_runs_that_are_unknown_ambiguous_damaged_or_newer(project, run, cli):
