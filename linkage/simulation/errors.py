@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from estimation.arrays import Floats
+
 # One record in five is filled in carelessly, and is four times as prone to each fault.
 _CARELESS_SHARE = 0.2
 _CARELESS_FACTOR = 4.0
@@ -20,11 +22,16 @@ def corrupt(
     gaps: float,
     region_errors: float,
     rng: np.random.Generator,
+    risk: Floats | float = 1.0,
 ) -> pd.DataFrame:
-    """`errors` is the share of wrong values in each name; other fields have a set part of that."""
+    """`errors` is the share of wrong values in each name; other fields have a set part of that.
+
+    `risk` multiplies each record's chance of every slip and gap.
+    """
     size = len(records)
     proneness = np.where(rng.random(size) < _CARELESS_SHARE, _CARELESS_FACTOR, 1.0)
     proneness /= 1 + _CARELESS_SHARE * (_CARELESS_FACTOR - 1)
+    proneness *= risk
     faults: dict[str, tuple[float, float, Slip]] = {
         "forename": (errors, gaps, _forename_slip),
         "surname": (errors, gaps, _word_slip),
@@ -34,6 +41,8 @@ def corrupt(
         "postcode": (0.2 * errors, gaps, _word_slip),
         "region": (region_errors, 0.0, lambda value, other, u: other),
     }
+    if "tenure" in records:  # last, so that it changes no draw for the other columns
+        faults["tenure"] = (0.2 * errors, gaps, _other_tenure)
     true = {name: records[name].to_numpy() for name in faults}
     written = {name: values.copy() for name, values in true.items()}
     moved = np.flatnonzero(rng.random(size) < 0.1 * errors)
@@ -76,6 +85,10 @@ def _forename_slip(value: str, other: str, u: list[float]) -> str:
     if 0.12 <= u[0] < 0.3:
         return value[: 1 if u[1] < 0.3 else 3]
     return _word_slip(value, other, u)
+
+
+def _other_tenure(value: str, other: str, u: list[float]) -> str:
+    return "own" if value == "rent" else "rent"
 
 
 def _date_slip(value: str, other: str, u: list[float]) -> str:

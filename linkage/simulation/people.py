@@ -8,10 +8,13 @@ from estimation.arrays import Ints
 
 Texts = NDArray[np.object_]
 
+YEAR = 2025  # ages are as of its last day
+HOME = ("address", "postcode", "region")
+
 _HOUSEHOLD_SIZES = (0.29, 0.34, 0.16, 0.14, 0.05, 0.02)
 _HOUSEHOLDS_IN_POSTCODE = 17
 _TWINS = 0.03
-_LAST_BIRTH = np.datetime64("2025-12-31")
+_LAST_BIRTH = np.datetime64(f"{YEAR}-12-31")
 _ONSETS = [
     "b",
     "br",
@@ -56,10 +59,10 @@ def population(size: int, regions: int, rng: np.random.Generator) -> pd.DataFram
     first_adult = np.arange(size) - rank
     female = np.where((rank == 1) & (rng.random(size) < 0.9), ~female[first_adult], female)
     # The stock of names grows with the population, as it does in real registers.
-    forenames = _words(2 * int(300 + 10 * size**0.5), rng).reshape(2, -1)
-    forename = forenames[female.astype(int), _skewed(forenames.shape[1], size, 1.3, 12, rng)]
-    surnames = _words(int(1000 + 4 * size**0.75), rng)
-    surname = surnames[_skewed(len(surnames), size, 0.95, 8, rng)]
+    forenames = words(2 * int(300 + 10 * size**0.5), rng).reshape(2, -1)
+    forename = forenames[female.astype(int), skewed(forenames.shape[1], size, 1.3, 12, rng)]
+    surnames = words(int(1000 + 4 * size**0.75), rng)
+    surname = surnames[skewed(len(surnames), size, 0.95, 8, rng)]
     surname = np.where(rng.random(size) < 0.85, surname[first_adult], surname)
 
     region = np.sort(rng.integers(regions, size=households))
@@ -67,8 +70,8 @@ def population(size: int, regions: int, rng: np.random.Generator) -> pd.DataFram
     new_postcode = number % _HOUSEHOLDS_IN_POSTCODE == 0
     postcode = np.cumsum(new_postcode) - 1
     postcodes = int(postcode[-1]) + 1
-    stems = _words(int(100 + 3 * postcodes**0.8), rng)
-    streets = stems[_skewed(len(stems), postcodes, 0.9, 5, rng)] + " "
+    stems = words(int(100 + 3 * postcodes**0.8), rng)
+    streets = stems[skewed(len(stems), postcodes, 0.9, 5, rng)] + " "
     streets += np.array(_STREET_KINDS, dtype=object)[rng.integers(5, size=postcodes)]
     door = 1 + number % _HOUSEHOLDS_IN_POSTCODE + rng.integers(60, size=postcodes)[postcode]
     address = door.astype(str).astype(object) + " " + streets[postcode]
@@ -89,7 +92,37 @@ def population(size: int, regions: int, rng: np.random.Generator) -> pd.DataFram
     )
 
 
-def _words(count: int, rng: np.random.Generator) -> Texts:
+def changed(people: pd.DataFrame, rows: Ints, **values: Texts) -> pd.DataFrame:
+    """A copy in which the `rows` have new `values`, by column."""
+    columns = {}
+    for name, new in values.items() if len(rows) else ():
+        columns[name] = people[name].to_numpy().copy()
+        columns[name][rows] = new
+    return people.assign(**columns)
+
+
+def ages(people: pd.DataFrame) -> Ints:
+    position, dates = pd.factorize(people["dob"])
+    return np.array([YEAR - int(date[:4]) for date in dates], dtype=np.int64)[position]
+
+
+def born_at(age: Ints, rng: np.random.Generator) -> Texts:
+    """A birth date for each `age`, on any day of its year."""
+    first = (YEAR - 1970 - age).astype("datetime64[Y]").astype("datetime64[D]")
+    distinct, position = np.unique(first + rng.integers(365, size=len(age)), return_inverse=True)
+    return distinct.astype(str).astype(object)[position]
+
+
+def short_words(count: int, rng: np.random.Generator) -> Texts:
+    """Words of one syllable and a diminutive ending, which may repeat."""
+    onset, vowel, coda, ending = (
+        rng.choice(np.array(parts, dtype=object), count)
+        for parts in (_ONSETS, _VOWELS, _CODAS[3:], ["", "y", "ie"])
+    )
+    return np.array([word.title() for word in onset + vowel + coda + ending], dtype=object)
+
+
+def words(count: int, rng: np.random.Generator) -> Texts:
     """Distinct pronounceable words of two or three syllables."""
 
     def pick(parts: list[str]) -> Texts:
@@ -101,7 +134,7 @@ def _words(count: int, rng: np.random.Generator) -> Texts:
     return np.array([word.title() for word in dict.fromkeys(words)][:count], dtype=object)
 
 
-def _skewed(kinds: int, draws: int, power: float, offset: float, rng: np.random.Generator) -> Ints:
+def skewed(kinds: int, draws: int, power: float, offset: float, rng: np.random.Generator) -> Ints:
     """Draws from a Zipf–Mandelbrot law."""
     weights = (np.arange(kinds) + offset) ** -power
     return rng.choice(kinds, draws, p=weights / weights.sum())
