@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.arrays import Ints
-from estimation.linkage_free.patterns import distinct_rows
+from estimation.distinct import distinct_rows
 from estimation.stratum_keys import StratumKeys
 from linkage.coding import CodedColumn
 

@@ -9,8 +9,8 @@ import numpy as np
 from estimation.arrays import Ints
 from estimation.covariates.design import JointTable
 from estimation.covariates.estimates import estimate_subgroups
+from estimation.distinct import distinct_rows
 from estimation.intervals import replicate_findings
-from estimation.linkage_free.patterns import distinct_rows
 from estimation.multiple_systems.method import Method
 from estimation.people import People
 from estimation.result import Estimates

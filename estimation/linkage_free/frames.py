@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.arrays import Ints
+from estimation.distinct import distinct_rows
 from estimation.errors import InputError
 from estimation.intervals import replicate_findings
 from estimation.linkage_free.patterns import (
@@ -13,7 +14,6 @@ from estimation.linkage_free.patterns import (
     FieldLevels,
     Layout,
     PatternCounts,
-    distinct_rows,
 )
 from estimation.linkage_free.two_class import Known, estimate_two_class
 from estimation.parallel import available_cores

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from estimation.arrays import Floats, Ints
+from estimation.distinct import distinct_rows
 
 MISSING = -1
 EQUAL, NEAR, OTHER = 0, 1, 2
@@ -108,20 +108,6 @@ class PatternCounts:
     @property
     def pairs(self) -> int:
         return self.sizes[0] * self.sizes[1]
-
-
-def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows in ascending order, and the position among them of each given row."""
-    if rows.shape[1] == 1:
-        position, distinct = pd.factorize(rows[:, 0], sort=True)
-        return distinct[:, None], position
-    order = np.lexsort(rows.T[::-1])
-    ordered = rows[order]
-    first = np.ones(len(rows), dtype=bool)
-    first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    position = np.empty(len(rows), dtype=np.int64)
-    position[order] = np.cumsum(first) - 1
-    return ordered[first], position
 
 
 def gap_patterns(patterns: Ints) -> tuple[Ints, Ints]:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.linkage_free.patterns import EQUAL, NEAR, Layout, distinct_rows, gap_patterns
+from estimation.distinct import distinct_rows
+from estimation.linkage_free.patterns import EQUAL, NEAR, Layout, gap_patterns
 
 # A pattern is promising if at least this share of its pairs might be matches. Lower lists more
 # pairs in vain; higher leaves more matches to be extrapolated.

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import rel_entr
 
 from estimation.arrays import Flags, Floats, Ints
+from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.classes import Classes, discover_classes
 from estimation.linkage_free.auto.evidence import PooledCounts
-from estimation.linkage_free.patterns import EQUAL, distinct_rows
+from estimation.linkage_free.patterns import EQUAL
 
 # The figures that tell the kinds of class apart are judgements. Too strict, and duplicates count as
 # people; too lax, and relatives are taken out as duplicates.
