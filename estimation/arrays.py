@@ -1,4 +1,4 @@
-"""Names for array types, and the decorator that compiles a loop over them."""
+"""Names for array types, sums by group, and the decorator that compiles a loop over arrays."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -12,6 +12,11 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def sums(index: Ints, values: Floats, size: int = 0) -> Floats:
+    """The sum of the `values` at each index, for at least `size` indices."""
+    return np.bincount(index, values, size).astype(float, copy=False)
 
 
 def kernel(function: _Function) -> _Function:

@@ -10,7 +10,8 @@ _ROOM = 2**62
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows in ascending order, and the position among them of each given row."""
-    position, count = np.zeros(len(rows), dtype=np.int64), 1
+    position: Ints = np.zeros(len(rows), dtype=np.int64)
+    count = 1
     for column in rows.T if len(rows) else ():
         least = int(column.min())
         values = int(column.max()) - least + 1

@@ -1,14 +1,16 @@
 """The estimate type that every method returns."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats
+from estimation.arrays import Floats, Ints
+
+_SHARED_DOUBT = "The fit that all strata share is in doubt: see the reasons of the total."
 
 
 class Status(StrEnum):
@@ -57,10 +59,16 @@ class Estimate:
     def with_findings(self, findings: Iterable[Finding]) -> "Estimate":
         """A copy with the worst status so far, and the gravest of the new reasons first."""
         ranked = sorted(findings, key=lambda finding: -finding.status.severity)
-        reasons = tuple(finding.reason for finding in ranked)
+        new = [finding.reason for finding in ranked]
         if ranked and ranked[0].status.severity > self.status.severity:
-            return replace(self, status=ranked[0].status, reasons=reasons + self.reasons)
-        return replace(self, reasons=self.reasons + reasons)
+            reasons = tuple(dict.fromkeys([*new, *self.reasons]))
+            return replace(self, status=ranked[0].status, reasons=reasons)
+        return replace(self, reasons=tuple(dict.fromkeys([*self.reasons, *new]))) if new else self
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Its reasons, for another estimate that rests on this one."""
+        return [Finding(self.status, reason) for reason in self.reasons]
 
     def with_details(self, **details: Any) -> "Estimate":
         return replace(self, details={**self.details, **details})
@@ -74,17 +82,37 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Estimates:
-    """One method's total, the strata that it sums, and the sums of groups of them."""
+    """One method's total, the strata that it sums, and the sums of groups of them.
+
+    `domains` are groups that a coverage model estimates. Those of one grouping add up to the total.
+    """
 
     total: Estimate
     strata: tuple[Estimate, ...]
     rollups: tuple[Estimate, ...] = ()
+    domains: tuple[Estimate, ...] = ()
+    # A row for each stratum and domains that hold the same people: their places among those two.
+    crossings: Ints | None = field(default=None, repr=False, compare=False)
+
+    def with_findings(self, findings: Sequence[Finding]) -> "Estimates":
+        """Findings about the whole. The total gets the reasons, and its parts get the status."""
+        worst = max((f.status for f in findings), key=lambda s: s.severity, default=Status.OK)
+        note = [] if worst is Status.OK else [Finding(worst, _SHARED_DOUBT)]
+
+        def noted(parts: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
+            return tuple(p if p.estimate is None else p.with_findings(note) for p in parts)
+
+        strata, rollups, domains = map(noted, (self.strata, self.rollups, self.domains))
+        return Estimates(
+            self.total.with_findings(findings), strata, rollups, domains, self.crossings
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "total": self.total.to_dict(),
             "strata": [s.to_dict() for s in self.strata],
             "rollups": [s.to_dict() for s in self.rollups],
+            "domains": [s.to_dict() for s in self.domains],
         }
 
 

@@ -36,6 +36,11 @@ FEWEST_REPLICATES_IN_A_TAIL = 2
 LEFT_OUT = Limits(0.0, 0.05)
 # Strata pass their status on to a total if they make up more of it than this; else one step milder.
 FLAGGED_STRATA_SHARE = 0.05
+# The chance of calling any stratum of a run uncovered by a list, when it merely is small.
+UNCOVERED_P_VALUE = 0.01
+# With two lists, the share of a total that is on neither. Nothing can test that the lists are
+# independent, and at a quarter an odds ratio of 1.2 would already move the total by 5%.
+UNLISTED_WITH_TWO_LISTS = Limits(0.25)
 
 # ---- Both linkage-free models
 
@@ -120,6 +125,29 @@ LINKAGE_BIAS = Limits(0.01, 0.05)
 CLEAR_GAP_ERRORS, CLEAR_GAP_LINKS = 2.0, 2.0
 # The share of the records with no usable key. Each may be a missed link.
 UNSETTLED_RECORDS = Limits(0.005, 0.05)
+
+# ---- The coverage model
+
+# A total with no model is in doubt if one would move it by more than this share, and by more than
+# its standard error.
+UNEQUAL_COVERAGE = 0.005
+# A kind of people is thin if the listed ones are on several lists less than this share as often as
+# usual. Young men in a census are at about a half, and a kind that one list leaves out is near 0.
+THIN_OVERLAP = 0.05
+# Its size has run away if, with no prior, it has over this many times the odds of being unlisted.
+RUNAWAY_ODDS = 10.0
+# The share of an estimate that is of such kinds. Their number could well be wrong by half.
+UNCHECKED_SHARE = Limits(0.01, 0.2)
+# The share of the matched people by which two lists' distributions of a covariate differ.
+CODED_DIFFERENTLY = Limits(0.05, 0.2)
+# The share of the people with no value of a covariate. About as much of its effect may be lost.
+IMPUTED = Limits(0.25)
+# The share of the audited records with a partner that are not in the population. Those whom only
+# the other list holds are of the same order, and each raises the total by a person or more.
+GONE_FROM_SEVERAL_LISTS = Limits(0.005)
+# Steps of trimming differ if by more than this many standard errors of their difference, which
+# allows for a dozen comparisons; and by more than the second figure times the estimate's own.
+TRIM_ERRORS, TRIM_TOO_SMALL_TO_MATTER = 2.5, 0.25
 
 # ---- Census coverage
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from flows.config.schema import Config
 from flows.inputs import decisions_hash
+from flows.routes import narrowed
 from linkage.preparing.method import prepare
-from linkage.preparing.sampled_areas import in_sampled_areas
 from linkage.store import connect, store_lists
 
 # Rough costs on one core, from the benchmarks.
@@ -35,8 +35,7 @@ def check_config(config: Config) -> dict[str, Any]:
             "stratum_sizes": dict(zip(("smallest", "median", "largest"), spread, strict=True)),
             "empty_strata": int((sizes[:-1] == 0).sum()),
         }
-    if config.survey:
-        prepared = in_sampled_areas(prepared, config.survey)[0]
+    prepared = narrowed(prepared, config)[0]
     pairs = prepared.checked_pairs(config.compared_lists) if config.linkage_free else 0
     records = sum(each.rows.rows_used for each in prepared.lists.values())
     return {

@@ -216,6 +216,13 @@ def purge(days: float, out: Path) -> None:
 @click.option("--ranking", type=int, metavar="1|2", help="The degree of the ranking for --top.")
 @click.option("--sample-size", type=click.Choice(["cases", "cells"]), help="In the BIC.")
 @click.option("--share-model/--no-share-model", default=None, help="One model for all strata.")
+@click.option(
+    "--coverage-model",
+    multiple=True,
+    metavar="TERM",
+    help='A covariate, such as age, "linear(age)" or "age*sex". May be repeated.',
+)
+@click.option("--sensitivity", type=float, help="Stretches the plausible range (default 1.5).")
 @click.option("--bootstrap", type=int, metavar="B", help="Replicates (default 1000).")
 @click.option("--confidence", type=float, default=0.95, help="The intervals' level (0.95).")
 @click.option("--seed", type=int, metavar="S", help="Default 1.")

@@ -10,9 +10,8 @@ from flows.engines.engine import Engine
 from flows.inputs import Inputs, read_inputs
 from flows.output.frames import publishable_frame
 from flows.result import Result
-from flows.routes import linkage_free_route, linked_route
+from flows.routes import linkage_free_route, linked_route, narrowed
 from linkage.preparing.method import prepare
-from linkage.preparing.sampled_areas import in_sampled_areas
 from linkage.reading.source import Source
 
 
@@ -36,15 +35,13 @@ def run_pipeline(
     )
     engine = engine.keyed(engine.most_batches)
 
-    design = None
-    if config.survey:
-        prepared, design = in_sampled_areas(prepared, config.survey)
+    prepared, sampled = narrowed(prepared, config)
 
     estimates, warnings, tables = {}, list(prepared.warnings), {}
     if config.linkage_free:
-        estimates["linkage_free"] = linkage_free_route(prepared, design, config, engine)
+        estimates["linkage_free"] = linkage_free_route(prepared, sampled, config, engine)
     if config.multiple_systems:
-        linked = linked_route(db, prepared, design, config, engine, inputs.version)
+        linked = linked_route(db, prepared, sampled, config, engine, inputs.version)
         estimates["multiple_systems"] = linked.estimates
         tables, warnings = dict(linked.tables), [*warnings, *linked.warnings]
     if control := config.disclosure:

@@ -19,7 +19,7 @@ class Result(Document):
     """Each method's `estimates`, the rows of the `lists`, any `warnings`, and further `tables`."""
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each method's total and for each of its strata."""
+        """A row for each method's total and for each of its strata and domains."""
         return estimates_frame(rows_of(self.estimates, groups=False))
 
     def coverage(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -27,6 +27,11 @@ class Result(Document):
         if by is None:
             return coverage_frame(rows_of(self.estimates, groups=True))
         names = [by] if isinstance(by, str) else list(by)
+        rows = rows_of(self.estimates, groups=False)
+        if domains := [
+            r for r in rows if r[1] == "domain" and set(r[2].stratum or {}) == set(names)
+        ]:
+            return coverage_frame(domains)
         variables = {
             m: list(e.strata[0].stratum or {}) for m, e in self.estimates.items() if e.strata
         }
@@ -34,7 +39,8 @@ class Result(Document):
         if not methods:
             known = sorted({name for each in variables.values() for name in each})
             raise InputError(
-                f"by must name stratum variables. They are: {', '.join(known) or 'none'}."
+                "by must name a grouping of domains, or stratum variables. Those are: "
+                f"{', '.join(known) or 'none'}."
             )
         return coverage_frame(
             (method, "group", group)

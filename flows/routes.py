@@ -1,7 +1,8 @@
 """Hand each method the settings that it uses, and say on which of them its stages depend."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,18 +10,26 @@ import duckdb
 import pandas as pd
 
 from estimation.census.finishing import finished
-from estimation.census.post_enumeration import Design
 from estimation.covariates.strata import JointModel
+from estimation.coverage_model.listed import CoverageModel, Listed
+from estimation.coverage_model.reporting import Look, in_place_of, look, nothing_found
 from estimation.intervals import replicate_findings
-from estimation.result import Estimates
-from estimation.steps import Steps
+from estimation.multiple_systems.method import Method
+from estimation.plausible import with_plausible_range
+from estimation.replication import Replication
+from estimation.result import Estimate, Estimates
+from estimation.steps import Inline, Steps
 from flows.config.schema import Config
+from flows.config.sections import MultipleSystemsSettings
 from flows.inputs import decisions_hash
 from flows.output.frames import capture_frame
 from linkage.auto.method import estimate_auto
+from linkage.covering import Linking, Sampled, listed_people
 from linkage.linking.method import estimate_from_links
 from linkage.linking.sources import Request, linked_by
 from linkage.preparing.lists import Notice, Prepared
+from linkage.preparing.sampled_areas import in_sampled_areas
+from linkage.preparing.variables import check_variables
 from linkage.two_class import estimate_by_two_classes
 
 
@@ -30,27 +39,56 @@ class LinkedRoute(NamedTuple):
     warnings: Sequence[Notice]
 
 
+def narrowed(prepared: Prepared, config: Config) -> tuple[Prepared, Sampled | None]:
+    """The lists in a survey's areas, if there is one. They must support the coverage model."""
+    sampled = None
+    if survey := config.survey:
+        sample, design = in_sampled_areas(prepared, survey)
+        prepared, sampled = sample, Sampled(design, survey.area, prepared)
+    for names in config.routes:
+        codes = {name: prepared.lists[name].variables for name in names}
+        check_variables(config.model, prepared.variables, codes, config.blocks)
+    return prepared, sampled
+
+
 def linkage_free_route(
-    prepared: Prepared, design: Design | None, config: Config, steps: Steps
+    prepared: Prepared, sampled: Sampled | None, config: Config, steps: Steps
 ) -> Estimates:
     settings, names = config.linkage_free, config.compared_lists
     assert settings is not None
-    replication = config.replication(settings.bootstrap)
+    replication, design = config.replication(settings.bootstrap), sampled and sampled.design
     prepared.checked_pairs(names)
-    steps = steps.keyed(settings.model, names)
+
+    def plain(found: Estimates, replication: Replication) -> Estimates:
+        too_few = replicate_findings(replication.replicates, config.confidence)
+        found = replace(found, total=found.total.with_findings(too_few))
+        return finished(found, design, config.finishing, replication)
+
+    covering = _Covering(prepared, sampled, config, replication, steps.keyed("auto", names))
     if settings.model == "auto":
-        found = estimate_auto(prepared, names, replication, steps).estimates
+        auto = estimate_auto(prepared, names, replication, covering.steps)
+        found = covering.completed(plain(auto.estimates, replication), auto.linking)
     else:
-        found = estimate_by_two_classes(prepared, names, settings.known, replication, steps)
-    too_few = replicate_findings(settings.bootstrap, config.confidence)
-    found = replace(found, total=found.total.with_findings(too_few))
-    return finished(found, design, config.finishing, replication)
+        own = steps.keyed(settings.model, names)
+        found = estimate_by_two_classes(prepared, names, settings.known, replication, own)
+        found, rough = plain(found, replication), config.replication(0)
+
+        def by_auto() -> Look | None:
+            """Only `auto` has the match chances that a coverage model needs."""
+            auto = estimate_auto(prepared, names, rough, Inline(steps.threads, steps.most_batches))
+            if auto.linking is None or not auto.estimates.total.status.usable:
+                return None
+            total = replace(plain(auto.estimates, rough).total, se=found.total.se)
+            return covering.look(total, auto.linking(), ', with model = "auto"')
+
+        found = covering.looked(found, by_auto)
+    return with_plausible_range(found, len(names), config.sensitivity)
 
 
 def linked_route(
     db: duckdb.DuckDBPyConnection,
     prepared: Prepared,
-    design: Design | None,
+    sampled: Sampled | None,
     config: Config,
     steps: Steps,
     version: str,
@@ -69,8 +107,66 @@ def linked_route(
     tables = capture_frame(
         found.tables, names, prepared.strata.keys, config.blocks, config.linked_lists
     )
+    design = sampled and sampled.design
+    plain = finished(found.estimates, design, config.finishing, replication, found.adjust)
+    method, besides = config.capture_method, ""
+    if joint or not settings.is_loglinear:
+        method = MultipleSystemsSettings(link_on=settings.link_on).method(names, config.seed, 0.95)
+        besides = ", and remove covariates and estimator from [multiple_systems]"
+    covering = _Covering(prepared, sampled, config, replication, estimating, method)
+    estimates = covering.completed(plain, lambda: found.linking, besides)
     return LinkedRoute(
-        finished(found.estimates, design, config.finishing, replication, found.adjust),
+        with_plausible_range(estimates, len(names), config.sensitivity),
         {"capture_tables": tables, **linked.tables},
         linked.warnings,
     )
+
+
+@dataclass(frozen=True)
+class _Covering:
+    """The coverage model of one route: the one that is asked for, or else a look at one."""
+
+    prepared: Prepared
+    sampled: Sampled | None
+    config: Config
+    replication: Replication
+    steps: Steps
+    dependence: Method | None = None
+
+    def completed(
+        self, plain: Estimates, linking: Callable[[], Linking] | None, besides: str = ""
+    ) -> Estimates:
+        if linking is None:
+            return plain
+        found, config, linking = plain, self.config, cache(linking)
+
+        def modelled() -> Estimates:
+            listed, model = self._listed(linking())
+            return in_place_of(
+                plain, linking().account, listed, model, config.finishing, self.replication
+            )
+
+        if config.coverage_model or config.overcoverage:
+            found = self._keyed.stage("Fit the coverage model", modelled)
+        if config.coverage_model or found.total.estimate is None:
+            return found
+        return self.looked(found, lambda: self.look(found.total, linking(), besides))
+
+    def looked(self, found: Estimates, work: Callable[[], Look | None]) -> Estimates:
+        total = found.total
+        if not self.prepared.candidates:
+            return nothing_found(total, []).added_to(found)
+        steps = self._keyed.keyed(total.estimate, total.se)
+        seen = steps.stage("Look for unequal coverage", lambda: work() or nothing_found(total, []))
+        return seen.added_to(found)
+
+    def look(self, total: Estimate, linking: Linking, besides: str) -> Look:
+        return look(total, *self._listed(linking), self.config.finishing, besides)
+
+    @property
+    def _keyed(self) -> Steps:
+        return self.steps.keyed(self.replication, self.config.finishing)
+
+    def _listed(self, linking: Linking) -> tuple[Listed, CoverageModel]:
+        model = self.config.model.for_lists(linking.links.lists, self.dependence)
+        return listed_people(self.prepared, linking, model, self.sampled), model

@@ -8,10 +8,16 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from estimation.census.finishing import groupings
+from estimation.census.finishing import Finishing, groupings
 from estimation.census.rates import with_coverage
+from estimation.coverage_model.listed import CoverageModel
+from estimation.coverage_model.reporting import in_place_of
+from estimation.coverage_model.terms import parse_terms
 from estimation.errors import InputError
 from estimation.multiple_systems.tables import estimate_tables
+from estimation.plausible import with_plausible_range
+from estimation.replication import Replication
+from estimation.result import Estimate
 from estimation.steps import Inline
 from flows.config.loading import parse_section
 from flows.config.sections import ListSettings, TableSettings
@@ -45,12 +51,22 @@ def estimate_table(
         source = reading.source("", table)
     else:
         source = reading.model_copy(update={"path": fspath(table)}).source("")
+    model = CoverageModel(parse_terms(options.coverage_model)) if options.coverage_model else None
+    if model:
+        options.check_for_a_coverage_model("--coverage-model")
     with connect(None, 1) as db:
-        read = read_capture_tables(db, source, options.by, options.lists or (), options.count)
+        read = read_capture_tables(
+            db, source, options.by, options.lists or (), options.count, model
+        )
     method = options.method(read.lists, options.seed, options.confidence)
     steps = Inline(options.execution.cores)
     estimates = estimate_tables(read.strata, read.lists, read.counts, method, steps)
     estimates = with_coverage(estimates, groupings(estimates, None), options.confidence)
+    if model and read.listed:
+        replication = Replication(options.bootstrap, options.confidence, options.seed)
+        model = model.for_lists(read.lists, method)
+        estimates = in_place_of(estimates, Estimate(), read.listed, model, Finishing(), replication)
+    estimates = with_plausible_range(estimates, len(read.lists), options.sensitivity)
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
     notices = [_NO_COUNT] if read.may_lack_counts else []
     return Result(

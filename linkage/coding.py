@@ -67,24 +67,34 @@ class CodedColumn:
 
 
 Spelt = tuple[Values, Ints]  # a list's distinct raw values, and the position of each used row's
-# A column and its kind. With no kind, it is text unless some list holds dates in it: as text, two
-# ways to write a date would differ.
-Request = tuple[str, Kind | None]
 
 
 def spellings(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> list[Spelt]:
     return [_distinct(db, stored, name) for stored in lists]
 
 
-def code_columns(
-    spelt: Mapping[str, Sequence[Spelt]], wanted: Sequence[Request]
-) -> dict[Request, CodedColumn]:
-    coded: dict[Request, CodedColumn] = {}
-    for name, asked in wanted:
-        kind = asked or ("date" if any(_dated(v.raw) for v, _ in spelt[name]) else "text")
-        column = coded.get((name, kind)) or _coded(spelt[name], name, kind)
-        coded[name, asked] = coded[name, kind] = column
-    return coded
+class Coder:
+    """Codes each column once for each kind that it is wanted as."""
+
+    def __init__(self, spelt: Mapping[str, Sequence[Spelt]]) -> None:
+        self._spelt = dict(spelt)
+        self._coded: dict[tuple[str, Kind | None], CodedColumn] = {}
+
+    def coded(self, name: str, kind: Kind | None) -> CodedColumn:
+        """With no `kind` it is text, unless some list holds dates: as text, their forms differ."""
+        if (name, kind) not in self._coded:
+            spelt = self._spelt[name]
+            self._coded[name, kind] = (
+                _coded(spelt, name, kind)
+                if kind
+                else self.coded(name, "date" if any(_dated(v.raw) for v, _ in spelt) else "text")
+            )
+        return self._coded[name, kind]
+
+    def add(self, name: str, spelt: Sequence[Spelt]) -> None:
+        """A new column, or new values for an old one."""
+        self._spelt[name] = spelt
+        self._coded = {key: column for key, column in self._coded.items() if key[0] != name}
 
 
 def code_column(

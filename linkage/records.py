@@ -1,5 +1,6 @@
 """A list as integer codes, in blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,8 +21,10 @@ class Records:
     origin: Ints
 
     @classmethod
-    def in_blocks(cls, codes: Ints, block: Ints, blocks: int) -> "Records":
-        """Sort by block and then by content, which leaves no trace of the rows' order."""
+    def in_blocks(
+        cls, codes: Ints, block: Ints, blocks: int, ties: Sequence[Ints] = ()
+    ) -> "Records":
+        """Sort by block, content and then `ties`, which leaves no trace of the rows' order."""
         # Columns are packed into as few sort keys as will hold them.
         keys, room = [block.astype(np.int64)], 2**62 // (blocks + 1)
         for column in codes.T:
@@ -34,7 +37,9 @@ class Records:
         tied = np.flatnonzero(
             np.append(same, False)[: len(order)] | np.append(False, same)[: len(order)]
         )
-        order[tied] = order[tied][np.lexsort([key[order[tied]] for key in reversed(keys)])]
+        order[tied] = order[tied][
+            np.lexsort([key[order[tied]] for key in reversed([*keys, *ties])])
+        ]
         bounds = np.searchsorted(block[order], np.arange(blocks + 1))
         return cls(codes.take(order, axis=0), bounds, order.astype(np.int32))
 

@@ -1,11 +1,84 @@
-"""Which rows of a table of strata and their sums must be suppressed."""
+"""Which strata, domains and sums of them must be suppressed."""
+
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from estimation.arrays import Flags, Floats
+from estimation.arrays import Flags, Floats, Ints
+from estimation.result import Estimates
 
 
-def suppressed(members: Flags, smallest: Floats, threshold: float) -> Flags:
+def suppressed_rows(estimates: Estimates, threshold: float) -> Flags:
+    """Mark the strata, domains, roll-ups and total to suppress, in that order.
+
+    The strata and each grouping of domains are tables with the same total. Two of them may share
+    finer sums too, such as those by sex, which either then gives away for the other.
+    """
+    parts, sums = [*estimates.strata, *estimates.domains], [*estimates.rollups, estimates.total]
+    rows = [*parts, *sums]
+    shown = np.array([row.estimate is not None for row in rows])
+    smallest = np.array([min(row.details.get("on_list", {"": 0}).values()) for row in rows])
+    hidden, strata = shown & (smallest < threshold), len(estimates.strata)
+    groupings = [(r >= strata, tuple(row.stratum or {})) for r, row in enumerate(parts)]
+    tables = [
+        np.flatnonzero([g == grouping for g in groupings] & shown[: len(parts)])
+        for grouping in dict.fromkeys(groupings)
+    ]
+    shared = _shared_sums(estimates.crossings, len(parts))
+    keys = pd.DataFrame([row.stratum or {} for row in parts])
+    while True:
+        before = hidden.copy()
+        for t, cells in enumerate(tables):
+            own = [
+                r
+                for r in range(len(parts), len(rows))
+                if shown[r] and (t == 0 or r == len(rows) - 1)
+            ]
+            inside = [
+                (keys.iloc[cells][list(k)] == pd.Series(k)).all(axis=1)
+                for k in (rows[r].stratum or {} for r in own)
+            ]
+            given = [(mine, other) for table, mine, other in shared if table == t]
+            members = np.vstack(
+                [
+                    np.eye(len(cells), dtype=bool),
+                    *inside,
+                    *(np.isin(cells, mine) for mine, _ in given),
+                ]
+            )
+            real = np.append(cells, own).astype(int)
+            sizes = np.append(smallest[real], [smallest[mine].sum() for mine, _ in given])
+            found = suppressed(members, sizes, threshold, np.pad(hidden[real], (0, len(given))))
+            hidden[real] = found[: len(real)]
+            for (_, other), secret in zip(given, found[len(real) :], strict=True):
+                if secret and not hidden[other].any():
+                    hidden[other[smallest[other].argmin()]] = True
+        if len(tables) < 2 or (hidden == before).all():
+            return hidden
+
+
+def _shared_sums(crossings: Ints | None, parts: int) -> list[tuple[int, Ints, Ints]]:
+    """A table, some of its parts, and the parts of another table that hold just the same people."""
+    found = []
+    for first, second in permutations(range(0 if crossings is None else crossings.shape[1]), 2):
+        assert crossings is not None
+        mine, other = crossings[:, first], crossings[:, second]
+        graph = sparse.coo_array((np.ones(len(mine)), (mine, other)), (parts, parts))
+        component = connected_components(graph, directed=False)[1][mine]
+        if len(labels := np.unique(component)) > 1:
+            found += [
+                (first, np.unique(mine[component == c]), np.unique(other[component == c]))
+                for c in labels
+            ]
+    return found
+
+
+def suppressed(
+    members: Flags, smallest: Floats, threshold: float, already: Flags | bool = False
+) -> Flags:
     """Mark the rows to suppress. Row `r` is the sum of the strata `members[r]`, the strata first.
 
     `smallest` is each row's smallest count. Rows below `threshold` are suppressed, and then
@@ -13,7 +86,7 @@ def suppressed(members: Flags, smallest: Floats, threshold: float) -> Flags:
     less than `threshold` hidden in it.
     """
     strata = members.shape[1]
-    hidden = smallest < threshold
+    hidden = (smallest < threshold) | already
     while hidden[:strata].any():
         cells = np.flatnonzero(hidden[:strata])
         sums = strata + np.flatnonzero(~hidden[strata:] & members[strata:, cells].any(axis=1))

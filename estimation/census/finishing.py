@@ -1,6 +1,6 @@
 """From a route's strata to what is published: adjusted, carried to all areas, and with coverage."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -29,9 +29,10 @@ def finished(
     finishing: Finishing,
     replication: Replication,
     adjust: Adjust | None = None,
+    lists: Collection[str] = (),
 ) -> Estimates:
-    """Without `adjust`, the estimates must be of two lists."""
-    lists: Mapping[str, float] = next(
+    """Without `adjust`, the estimates must be of two `lists`, which by default they name."""
+    lists = lists or next(
         (s.details["on_list"] for s in estimates.strata if s.estimate is not None), {}
     )
     steps = {"none": estimates}
@@ -75,7 +76,7 @@ def groupings(estimates: Estimates, asked: Sequence[Sequence[str]] | None) -> li
 
 
 def _adjustments(
-    finishing: Finishing, lists: Mapping[str, float]
+    finishing: Finishing, lists: Collection[str]
 ) -> Iterator[tuple[str, dict[str, float], float]]:
     """Each adjustment, together with those before it."""
     overcount: dict[str, float] = {}

@@ -9,6 +9,7 @@ from scipy.special import ndtri, pdtr, stdtrit
 from estimation import thresholds
 from estimation.arrays import Flags, Floats, Ints
 from estimation.intervals import with_interval
+from estimation.replication import Replication
 from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.streams import stream
 from estimation.totals import sum_strata
@@ -18,6 +19,7 @@ _MANY_RECORDS = 10
 # An area's survey records are strays if they are this few, and this unlikely even at half the usual
 # rate. Taken for a sampled area, it would seem to have a survey that missed nearly everybody.
 _STRAY_RECORDS, _STRAY_P_VALUE = 3, 0.01
+_POST_STRATUM = "This post-stratum occurs in", "Merge it with another."
 
 
 @dataclass(frozen=True)
@@ -68,20 +70,13 @@ def carried_to_all_areas(
     for table, values in zip((size, counted, genuine), by_cell.T, strict=True):
         table[design.area, design.post_stratum] = values * design.weights[design.area]
 
-    # Rao and Wu's bootstrap, narrowed for a large sample, and widened to Student's t for a small.
     rng, sampled = stream(seed, "areas"), areas / design.all_areas
-    draws = (
-        rng.multinomial(max(areas - 1, 1), np.full(areas, 1 / areas), replicates)
-        * areas
-        / max(areas - 1, 1)
-    )
-    tail = (1 + confidence) / 2
-    spread = np.sqrt(1 - sampled) * stdtrit(max(areas - 1, 1), tail) / ndtri(tail)
+    draws = resampled_areas(areas, Replication(replicates, confidence), rng) * np.sqrt(1 - sampled)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = size.sum(axis=0) / counted.sum(axis=0)
         residual = (size - ratio * counted) / counted.sum(axis=0)
         real = genuine.sum(axis=0) / counted.sum(axis=0)
-    ratios = ratio + spread * np.einsum("ra,ap->rp", draws - 1, residual)
+    ratios = ratio + np.einsum("ra,ap->rp", draws, residual)
     ratios *= 1 + _linkage_error(sample, cells, sampled, rng, replicates)[:, None]
 
     strata = []
@@ -93,19 +88,29 @@ def carried_to_all_areas(
             point = Estimate(census * ratio[p], people, stratum=key, details=point.details)
             point = point.with_details(ratio=ratio[p], on_list={design.census: people})
             point = with_interval(point, census * ratios[:, p], confidence, people)
-        strata.append(point.with_findings(_area_findings(in_sample, sampled)))
+        strata.append(point.with_findings(area_findings(in_sample, sampled, *_POST_STRATUM)))
     total = sum_strata(strata, design.census_counts.tolist(), 0, confidence)
     inherited = [
         Finding(sample.status, f"In the sampled areas: {reason}") for reason in sample.reasons
     ]
     if not sample.status.usable:
         strata = [s.with_findings(inherited[:1]) if s.estimate else s for s in strata]
-    total = total.with_findings([*_unplaced_findings(design), *inherited]).with_details(
+    total = total.with_findings([*unplaced_findings(design), *inherited]).with_details(
         left_out={**total.details["left_out"], "records_with_no_stratum": design.unplaced},
         areas={"sampled": areas, "all": design.all_areas},
         sampled_areas=sample.to_dict(),
     )
     return Estimates(total, tuple(strata))
+
+
+def resampled_areas(areas: int, replication: Replication, rng: np.random.Generator) -> Floats:
+    """(replicates, areas): the relative changes in weight of Rao and Wu's bootstrap.
+
+    They are widened to Student's t, for a small sample.
+    """
+    drawn, tail = max(areas - 1, 1), (1 + replication.confidence) / 2
+    draws = rng.multinomial(drawn, np.full(areas, 1 / areas), replication.replicates)
+    return np.asarray((draws * areas / drawn - 1) * stdtrit(drawn, tail) / ndtri(tail))
 
 
 def _cell(
@@ -145,7 +150,7 @@ def _linkage_error(
     )
 
 
-def _unplaced_findings(design: Design) -> list[Finding]:
+def unplaced_findings(design: Design) -> list[Finding]:
     """The ratio makes up for unplaced census records as often as the sampled areas show them."""
     share = design.unplaced / design.census_counts.sum()
     beyond = abs(share - design.unplaced_in_sample / max(design.cell_counts[:, 0].sum(), 1))
@@ -160,13 +165,10 @@ def _unplaced_findings(design: Design) -> list[Finding]:
     return [Finding(status, reason)]
 
 
-def _area_findings(areas: int, sampled: float) -> list[Finding]:
+def area_findings(areas: int, sampled: float, subject: str, remedy: str) -> list[Finding]:
     if areas >= thresholds.FEW_AREAS or (areas and sampled == 1):
         return []
-    reason = (
-        f"This post-stratum occurs in {areas} sampled areas, too few for its ratio and interval."
-        " Merge it with another."
-    )
+    reason = f"{subject} {areas} sampled areas, too few for its ratio and interval. {remedy}"
     if areas == 0:
         return [Finding(Status.NOT_ESTIMABLE, reason)]
     return [

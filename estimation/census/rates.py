@@ -52,11 +52,13 @@ def rolled_up(estimates: Estimates, by: Sequence[str], confidence: float) -> lis
 def with_coverage(
     estimates: Estimates, groupings: Sequence[Sequence[str]], confidence: float
 ) -> Estimates:
-    """`estimates` with the coverage of every stratum and of the total, and the roll-ups."""
+    """`estimates` with the coverage of the total and of each part, and the roll-ups."""
     return Estimates(
         _with_rates(estimates.total, estimates.strata, None),
         tuple(_with_rates(s, [s], s.stratum) for s in estimates.strata),
         tuple(group for by in groupings for group in rolled_up(estimates, by, confidence)),
+        tuple(_with_rates(d, [d], d.stratum) for d in estimates.domains),
+        estimates.crossings,
     )
 
 

@@ -38,7 +38,7 @@ def changed(
         if replicates is not None and table in document:
             document[table]["bootstrap"] = replicates
     recodes = [table.pop("recode") for table in document["lists"].values()]
-    used = parse_config(document).columns  # a method that is left out takes its columns with it
+    used = parse_config(document).uses.names  # a method that is left out takes its columns with it
     for table, recode in zip(document["lists"].values(), recodes, strict=True):
         table["recode"] = {name: changes for name, changes in recode.items() if name in used}
     return parse_config(document if seed is None else document | {"seed": seed})

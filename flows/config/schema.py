@@ -10,28 +10,36 @@ from pydantic import Field, model_validator
 from estimation.capture_table import MOST_LISTS
 from estimation.census.finishing import Finishing
 from estimation.covariates.design import JointTable
+from estimation.coverage_model.listed import CoverageModel
+from estimation.coverage_model.terms import parse_terms
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.multiple_systems.method import CRITERIA, Method
+from estimation.plausible import SENSITIVITY
 from estimation.replication import Replication
 from flows.config.sections import (
     AdjustmentSettings,
     Confidence,
+    CoverageModelSettings,
+    Day,
     DisclosureSettings,
     ExecutionSettings,
     FieldSettings,
     LinkageFreeSettings,
     ListSettings,
     MultipleSystemsSettings,
+    OvercoverageSettings,
     PostEnumerationSettings,
     Section,
     Seed,
+    Sensitivity,
     Texts,
     Whole,
 )
+from linkage.deriving import inline_formulas, parse_derivations
 from linkage.linking.keys import Key
-from linkage.preparing.method import Uses
 from linkage.preparing.sampled_areas import Survey
+from linkage.preparing.uses import Uses
 from linkage.reading.source import Source
 
 MOST_FIELDS = 30
@@ -39,15 +47,20 @@ MOST_FIELDS = 30
 
 class Config(Section):
     seed: Seed = 1
+    reference_date: Day | None = None
+    sensitivity: Sensitivity = SENSITIVITY
     strata: Texts = []
     confidence: Confidence = 0.95
     rollups: list[Annotated[Texts, Field(min_length=1)]] | None = None
     report: bool = True
     true_size: Annotated[Whole, Field(gt=0)] | None = None
+    derive: dict[str, str] = {}
     lists: dict[str, ListSettings]
     fields: Annotated[dict[str, FieldSettings], Field(max_length=MOST_FIELDS)] = {}
     linkage_free: LinkageFreeSettings | None = None
     multiple_systems: MultipleSystemsSettings | None = None
+    coverage_model: CoverageModelSettings | None = None
+    overcoverage: OvercoverageSettings | None = None
     post_enumeration: PostEnumerationSettings | None = None
     adjustments: AdjustmentSettings = AdjustmentSettings()
     disclosure: DisclosureSettings | None = None
@@ -55,13 +68,17 @@ class Config(Section):
 
     def sources(self, frames: Mapping[str, pd.DataFrame] | None = None) -> list[Source]:
         """A list is read from its path, unless `frames` has it. Only a survey has weights."""
-        sources = [each.source(name, (frames or {}).get(name)) for name, each in self.lists.items()]
-        if (design := self.post_enumeration) and design.weight:
-            lacking = {design.weight: ""}
-            return [
-                s if s.name == design.survey else replace(s, columns={**s.columns, **lacking})
-                for s in sources
-            ]
+        sources, design, uses = [], self.post_enumeration, self.uses
+        for name, settings in self.lists.items():
+            source, lacking = (
+                settings.source(name, (frames or {}).get(name)),
+                uses.not_needed_on(name),
+            )
+            if design and design.weight and name != design.survey:
+                lacking.append(design.weight)
+            sources.append(
+                replace(source, columns={**source.columns, **dict.fromkeys(lacking, "")})
+            )
         return sources
 
     @property
@@ -94,6 +111,18 @@ class Config(Section):
         return settings.method(self.linked_lists, self.seed, self.confidence)
 
     @property
+    def model(self) -> CoverageModel:
+        """With no [coverage_model], it has no terms."""
+        asked, over = self.coverage_model, self.overcoverage
+        covariates = asked.covariates if asked else []
+        return CoverageModel(
+            None if covariates is None else parse_terms(covariates),
+            asked.domains if asked else (),
+            over.audit if over else {},
+            over.trim if over else {},
+        )
+
+    @property
     def threads(self) -> int:
         return self.execution.cores
 
@@ -101,6 +130,9 @@ class Config(Section):
     def uses(self) -> Uses:
         design = self.post_enumeration
         rules = self.multiple_systems.rules if self.multiple_systems else []
+        formulas = self.derive | inline_formulas(
+            n for n in self.model.variables if n not in self.derive
+        )
         two_class = self.linkage_free is not None and self.linkage_free.model == "two-class"
         return Uses(
             fields={name: each.comparator() for name, each in self.fields.items()},
@@ -112,6 +144,9 @@ class Config(Section):
             weights=[design.weight] if design and design.weight else [],
             # The two-class model takes the lists as they are, as its paper does.
             collapse_duplicates=self.multiple_systems is not None or not two_class,
+            derivations=list(parse_derivations(formulas, self.reference_date)),
+            reference_date=self.reference_date,
+            model=self.model,
         )
 
     @property
@@ -143,6 +178,12 @@ class Config(Section):
         assert self.linkage_free is not None
         return sorted(self.lists if self.linkage_free.lists is None else self.linkage_free.lists)
 
+    @property
+    def routes(self) -> list[list[str]]:
+        """The lists of each method."""
+        routes = [self.compared_lists] if self.linkage_free else []
+        return routes + ([self.linked_lists] if self.multiple_systems else [])
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(self.lists) < 2:
@@ -157,16 +198,23 @@ class Config(Section):
                 f"A config holds at most {MOST_LISTS} lists, and no name may be empty."
             )
         for name, settings in self.lists.items():
-            for column in settings.recode.keys() - self.columns:
+            for column in settings.recode.keys() - self.uses.names:
                 raise InputError(
                     f"lists.{name}.recode names '{column}', which is not used."
                     f" {suggestion(column, self.columns)}"
+                )
+            for column in (settings.where.keys() & self.derive.keys()) - set(self.columns):
+                raise InputError(
+                    f"lists.{name}.where names '{column}', which is derived. Filter on the column "
+                    "that it comes from."
                 )
         if self.linkage_free:
             self._check_linkage_free(self.linkage_free)
         if self.multiple_systems:
             self._check_multiple_systems(self.multiple_systems)
         self._check_coverage()
+        if self.coverage_model or self.overcoverage:
+            self._check_coverage_model()
         return self
 
     def _check_coverage(self) -> None:
@@ -176,8 +224,7 @@ class Config(Section):
                 f"rollups names '{name}', which is not in strata. {suggestion(name, variables)}"
             )
         self._check_names("adjustments.overcount", list(self.adjustments.overcount))
-        routes = [self.compared_lists] if self.linkage_free else []
-        routes += [self.linked_lists] if self.multiple_systems else []
+        routes = self.routes
         if self.adjustments.odds_ratio != 1 and all(len(names) > 2 for names in routes):
             raise InputError(
                 "odds_ratio is for two lists. With more, put their interaction in the model."
@@ -190,6 +237,32 @@ class Config(Section):
             self._check_names("post_enumeration", [design.census, design.survey])
             if not all({design.census, design.survey} <= set(names) for names in routes):
                 raise InputError("Each method's lists must include the census and the survey.")
+
+    def _check_coverage_model(self) -> None:
+        table = "[coverage_model]" if self.coverage_model else "[overcoverage]"
+        for key, columns in (("audit", self.model.audit), ("trim", self.model.trim)):
+            self._check_names(f"overcoverage.{key}", list(columns))
+            for name in columns.keys() & self.adjustments.overcount.keys():
+                raise InputError(
+                    f"List '{name}' has both overcoverage.{key} and adjustments.overcount, which "
+                    "would remove the same records twice. Keep one of them."
+                )
+            for name in columns.keys() - {name for names in self.routes for name in names}:
+                raise InputError(f"overcoverage.{key} names list '{name}', which no method uses.")
+            for column in set(columns.values()) & {*self.blocks, *self.model.variables}:
+                raise InputError(
+                    f"'{column}' is in overcoverage.{key}, so it cannot be a stratum, a covariate "
+                    "or a domain too. Remove it from those."
+                )
+        if self.linkage_free and self.linkage_free.model != "auto":
+            raise InputError(f'{table} needs the match chances of model = "auto". Set that.')
+        if self.covariates:
+            raise InputError(
+                f"{table} does not go with multiple_systems.covariates. Name those in "
+                "coverage_model.covariates instead."
+            )
+        if self.multiple_systems:
+            self.multiple_systems.check_for_a_coverage_model(table)
 
     def _check_names(self, table: str, names: Sequence[str]) -> None:
         for name in names:

@@ -1,8 +1,9 @@
 """The tables of a config, each by itself. Unknown keys are refused."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from datetime import date
+from datetime import date, datetime
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,11 +20,13 @@ from pydantic import (
     model_validator,
 )
 
+from estimation.coverage_model.terms import parse_terms
 from estimation.errors import InputError, suggestion
 from estimation.linkage_free.two_class import Known
 from estimation.loglinear.search import Search
 from estimation.multiple_systems.method import Method, method_for
 from estimation.parallel import available_cores
+from estimation.plausible import SENSITIVITY
 from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
 from linkage.linking.keys import Key
@@ -54,6 +57,20 @@ def _top(value: Any) -> Any:
     return value
 
 
+def _terms(texts: list[str]) -> list[str]:
+    parse_terms(texts)
+    return texts
+
+
+def _day(value: Any) -> Any:
+    """A bare number would be read as seconds since 1970."""
+    if isinstance(value, datetime):
+        return value.date()
+    if not (isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value))):
+        raise InputError("It must be a day, written as 2026-03-01.")
+    return value
+
+
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
 Whole = Annotated[
@@ -63,6 +80,9 @@ Replicates = Annotated[Whole, Field(ge=0, le=MOST_REPLICATES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Delimiter = Annotated[str, AfterValidator(_delimiter)]
+Terms = Annotated[Texts, Field(max_length=30), AfterValidator(_terms)]
+Day = Annotated[date, BeforeValidator(_day)]
+Sensitivity = Annotated[float, Field(ge=1, le=100)]
 
 
 class Section(BaseModel):
@@ -182,6 +202,14 @@ class CaptureSettings(Section):
             share_model=self.share_model,
         )
 
+    @property
+    def is_loglinear(self) -> bool:
+        return self.estimator in ("loglinear", "lincoln-petersen")
+
+    def check_for_a_coverage_model(self, asked_by: str) -> None:
+        if not self.is_loglinear:
+            raise InputError(f"{asked_by} does not go with '{self.estimator}'. Use \"loglinear\".")
+
 
 class MultipleSystemsSettings(CaptureSettings):
     links: str | None = None
@@ -224,9 +252,53 @@ class TableSettings(CaptureSettings, FileSettings):
 
     by: Texts = []
     count: str | None = None
+    coverage_model: Terms = []
+    sensitivity: Sensitivity = SENSITIVITY
     seed: Seed = 1
     confidence: Confidence = 0.95
     execution: ExecutionSettings = ExecutionSettings()
+
+
+class CoverageModelSettings(Section):
+    covariates: Terms | None = None
+    domains: Annotated[list[Annotated[Texts, Field(min_length=1)]], Field(max_length=20)] = []
+
+    @field_validator("domains", mode="before")
+    @classmethod
+    def _domains_are_lists(cls, domains: Any) -> Any:
+        if (
+            isinstance(domains, list)
+            and len(domains) > 1
+            and all(isinstance(d, str) for d in domains)
+        ):
+            raise InputError(
+                'Write [["a", "b"]] for one table of a by b, or [["a"], ["b"]] for two tables.'
+            )
+        return [domains] if isinstance(domains, str) else domains
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        groupings = {frozenset(names) for names in self.domains}
+        if sum(map(len, groupings)) < sum(map(len, self.domains)):
+            raise InputError("domains names a column, or a set of them, twice. Name each once.")
+        return self
+
+
+class OvercoverageSettings(Section):
+    """Each names a list's column."""
+
+    audit: dict[str, str] = {}
+    trim: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.audit and not self.trim:
+            raise InputError('It needs audit or trim, such as audit = { register = "resident" }.')
+        for name in self.audit.keys() & self.trim.keys():
+            raise InputError(f"List '{name}' has both an audit and a trim score. Keep one of them.")
+        for name in set(self.audit.values()) & set(self.trim.values()):
+            raise InputError(f"The column '{name}' cannot be both an audit and a trim score.")
+        return self
 
 
 class PostEnumerationSettings(Section):

@@ -8,10 +8,10 @@ import pandas as pd
 
 from estimation.arrays import Floats
 from estimation.capture_table import histories
-from estimation.census.disclosure import suppressed
+from estimation.census.disclosure import suppressed_rows
 from estimation.result import Estimate, Estimates
 
-# A method, a level (total, group or stratum), and the estimate.
+# A method, a level (total, group, stratum or domain), and the estimate.
 Row = tuple[str, str, Estimate]
 
 _FIGURES = ("estimate", "observed", "se", "lower", "upper")
@@ -32,6 +32,7 @@ def rows_of(estimates: Mapping[str, Estimates], *, groups: bool) -> Iterator[Row
         yield name, "total", method.total
         yield from ((name, "group", group) for group in (method.rollups if groups else ()))
         yield from ((name, "stratum", stratum) for stratum in method.strata if stratum.stratum)
+        yield from ((name, "domain", domain) for domain in method.domains)
 
 
 def estimates_frame(rows: Iterable[Row]) -> pd.DataFrame:
@@ -79,27 +80,19 @@ def publishable_frame(name: str, method: Estimates, threshold: float, base: int)
 
     Rates are worked out from the rounded counts, so that they give nothing more away.
     """
-    strata = [s for s in method.strata if s.stratum and s.estimate is not None]
-    sums = [s for s in (*method.rollups, method.total) if s.estimate is not None]
-    rows = [*strata, *sums]
-    keys = pd.DataFrame([s.stratum for s in strata])
-    members = np.eye(len(rows), max(len(strata), 1), dtype=bool)
-    for r, row in enumerate(sums if strata else (), start=len(strata)):
-        members[r] = np.all([keys[v] == value for v, value in (row.stratum or {}).items()], axis=0)
-    smallest = np.array([min(row.details["on_list"].values()) for row in rows])
-    hidden = suppressed(members, smallest, threshold) if rows else np.empty(0, dtype=bool)
+    rows = [*method.strata, *method.domains, *method.rollups, method.total]
+    hidden = {
+        id(row) for row, flag in zip(rows, suppressed_rows(method, threshold), strict=True) if flag
+    }
 
     def rounded(value: float | None) -> float | None:
         return None if value is None else base * round(value / base)
 
     entries = []
-    for r in [
-        *range(len(rows) - 1, len(rows)),
-        *range(len(strata), len(rows) - 1),
-        *range(len(strata)),
-    ][: len(rows)]:
-        row, size = rows[r], rounded(rows[r].estimate)
-        level = "stratum" if r < len(strata) else "group" if row.stratum else "total"
+    for _, level, row in rows_of({name: method}, groups=True):
+        if row.estimate is None:
+            continue
+        size = rounded(row.estimate)
         for list_name, people in row.details["on_list"].items():
             figures = {
                 "estimate": size,
@@ -108,8 +101,8 @@ def publishable_frame(name: str, method: Estimates, threshold: float, base: int)
                 "people": rounded(people),
             }
             figures["rate"] = round((figures["people"] or 0) / size, 3) if size else None
-            shown = not hidden[r] and row.status.usable
-            status = "suppressed" if hidden[r] else row.status.value
+            shown = id(row) not in hidden and row.status.usable
+            status = "suppressed" if id(row) in hidden else row.status.value
             entries.append(
                 (
                     (name, level, row),

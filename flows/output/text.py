@@ -33,3 +33,21 @@ def label(row: Estimate) -> str:
 
 def troubled_first(strata: tuple[Estimate, ...]) -> list[Estimate]:
     return sorted(strata, key=lambda s: (-s.status.severity, -(s.estimate or 0)))
+
+
+def model_lines(total: Estimate) -> list[tuple[str, str]]:
+    """What a coverage model did, as titles and their text."""
+    if not (model := total.details.get("coverage_model")):
+        return []
+    lines = [("Coverage depends on", ", ".join(model["covariates"]) or "no covariate")]
+    overcoverage = total.details.get("overcoverage", {})
+    for records, found in overcoverage.get("audit", {}).items():
+        text = f"{found['not_in_population']:,.0f} of {found['checked']:,.0f} checked records"
+        lines.append(
+            ("Not in the population", f"{text} {records}: {found['removed']:,.0f} removed")
+        )
+    if trim := overcoverage.get("trim"):
+        for name, share in trim["curve"][trim["chosen"]]["dropped"].items():
+            above = trim["highest_kept"][name]
+            lines.append(("Trimmed", f"{share:.1%} of {name}, with a score above {above}"))
+    return [*lines, ("Without the model", count(total.details["without_coverage_model"]))]

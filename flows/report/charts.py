@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from estimation.result import Estimate, Estimates
 from flows.output.text import label, troubled_first
+from flows.report import model_charts
 from flows.report.drawing import (
     BLUE,
     COUNTS,
@@ -272,6 +273,8 @@ CHARTS: dict[str, tuple[Callable[[Estimates], Figure | None], str]] = {
     "overlap": (overlap, "How do the lists overlap?"),
     "strata": (strata, "How large is each stratum?"),
     "coverage": (coverage, "How well is each stratum covered?"),
+    "domains": (model_charts.domains, "How well is each domain covered?"),
+    "trimming": (model_charts.trimming, "How does the estimate fall as doubtful records go?"),
     "fields": (fields, "What does each field contribute?"),
     "fit": (fit, "Where does the model fit worst?"),
     "bootstrap": (bootstrap, "How does the estimate vary in the bootstrap?"),

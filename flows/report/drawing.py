@@ -21,6 +21,7 @@ STATUS_STYLE = {
     "unreliable": (RED, "X"),
     "not_estimable": (GREY, "s"),
 }
+SERIES_STYLE = ((BLUE, "o"), (ORANGE, "^"), ("#009E73", "s"), ("#CC79A7", "D"))
 COUNTS = FuncFormatter(lambda value, _: f"{value:,.0f}" if value == round(value) else f"{value:,g}")
 PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 _LABEL_WIDTH = 44
@@ -28,7 +29,20 @@ _LABEL_WIDTH = 44
 
 def canvas(height: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
     figure = Figure(figsize=(7.5, height), layout="constrained")
-    axes = figure.subplots()
+    return figure, _styled(figure.subplots(), xlabel, ylabel)
+
+
+def panels(ylabels: Sequence[str], xlabel: str) -> tuple[Figure, list[Axes]]:
+    """Charts above each other, with one horizontal axis."""
+    figure = Figure(figsize=(7.5, 0.9 + 1.9 * len(ylabels)), layout="constrained")
+    column = figure.subplots(len(ylabels), sharex=True, squeeze=False)[:, 0]
+    return figure, [
+        _styled(axes, xlabel * (axes is column[-1]), ylabel)
+        for axes, ylabel in zip(column, ylabels, strict=True)
+    ]
+
+
+def _styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     axes.set_xlabel(printable(xlabel), parse_math=False, fontsize=9)
     axes.set_ylabel(printable(ylabel), parse_math=False, fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
@@ -37,7 +51,7 @@ def canvas(height: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
     axes.xaxis.set_major_formatter(COUNTS)
     axes.grid(axis="x", color="#e4e4e4")
     axes.set_axisbelow(True)
-    return figure, axes
+    return axes
 
 
 def rows_canvas(labels: Sequence[str], xlabel: str) -> tuple[Figure, Axes]:
@@ -55,7 +69,9 @@ def rows_canvas(labels: Sequence[str], xlabel: str) -> tuple[Figure, Axes]:
 
 
 def legend(figure: Figure) -> None:
-    figure.legend(loc="outside upper right", ncols=4, frameon=False, fontsize=9)
+    made = figure.legend(loc="outside upper right", ncols=4, frameon=False, fontsize=9)
+    for text in made.get_texts():
+        text.set_parse_math(False)
 
 
 def as_data_uri(figure: Figure) -> str:

@@ -43,6 +43,9 @@ def report_html(
             "details": charts.fitted_details(method),
             "groups": method.rollups[:_MOST_STRATA],
             "strata": [s for s in text.troubled_first(method.strata)[:_MOST_STRATA] if s.stratum],
+            "domains": method.domains[:_MOST_STRATA],
+            "all_domains": len(method.domains),
+            "model_lines": text.model_lines(method.total),
             "all_strata": len(method.strata),
             "charts": [
                 (chart, question, as_data_uri(figure))

@@ -1,6 +1,7 @@
-"""What changed between two runs, and which strata moved each total."""
+"""What changed between two runs, and which strata and domains moved each total."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from flows.runs.archive import StoredRun
@@ -39,28 +40,29 @@ def _flattened(document: Document, prefix: str = "") -> Iterator[tuple[str, Any]
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield prefix + key, value.isoformat() if isinstance(value, date) else value
 
 
 def _moves(before: Document, after: Document) -> dict[str, Any]:
-    """The total, and the strata whose estimate or status changed, the largest move first."""
+    parts = {
+        part: _moved_parts(before.get(part, ()), after.get(part, ()))
+        for part in ("strata", "domains")
+    }
+    return {"total": _move(before.get("total", {}), after.get("total", {})), **parts}
+
+
+def _moved_parts(before: Sequence[Document], after: Sequence[Document]) -> list[dict[str, Any]]:
+    """Those whose estimate or status changed, the largest move first."""
     old, new = (
-        {
-            tuple(sorted(s["stratum"].items())): s
-            for s in method.get("strata", ())
-            if s.get("stratum")
-        }
-        for method in (before, after)
+        {tuple(sorted(s["stratum"].items())): s for s in parts if s.get("stratum")}
+        for parts in (before, after)
     )
     moves = (
         {"stratum": either["stratum"], **_move(old.get(key, {}), new.get(key, {}))}
         for key, either in (old | new).items()
     )
     moved = [move for move in moves if move["change"] or len(set(move["status"])) > 1]
-    return {
-        "total": _move(before.get("total", {}), after.get("total", {})),
-        "strata": sorted(moved, key=lambda move: -abs(move["change"])),
-    }
+    return sorted(moved, key=lambda move: -abs(move["change"]))
 
 
 def _move(before: Document, after: Document) -> dict[str, Any]:

@@ -43,18 +43,30 @@ def print_comparison(comparison: Mapping[str, Any]) -> None:
             )
             console.print(plain(f"  {key}: {old} -> {new}"))
     for method, moves in comparison["estimates"].items():
-        table = Table(box=box.SIMPLE_HEAD)
-        table.add_column(method, overflow="fold")
-        for heading in ("before", "after", "change", "status"):
-            table.add_column(heading, justify="right")
-        for move in (moves["total"], *moves["strata"][:_MOST_STRATA_SHOWN]):
-            label = ", ".join(move.get("stratum", {"": "total"}).values())
-            status = " -> ".join(dict.fromkeys(s or "-" for s in move["status"]))
-            table.add_row(
-                plain(label), *map(count, move["estimate"]), f"{move['change']:+,.1f}", status
-            )
-        console.print(table)
-        if rest := moves["strata"][_MOST_STRATA_SHOWN:]:
-            console.print(
-                f"{len(rest):,} more strata moved it by {sum(s['change'] for s in rest):+,.1f}."
-            )
+        _print_moves(console, method, [moves["total"]], moves["strata"], "strata")
+        if moves["domains"]:
+            _print_moves(console, f"{method}, by domain", [], moves["domains"], "domains")
+
+
+def _print_moves(
+    console: Console,
+    title: str,
+    first: Sequence[Mapping[str, Any]],
+    moves: Sequence[Mapping[str, Any]],
+    parts: str,
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(title, overflow="fold")
+    for heading in ("before", "after", "change", "status"):
+        table.add_column(heading, justify="right")
+    for move in (*first, *moves[:_MOST_STRATA_SHOWN]):
+        label = ", ".join(move.get("stratum", {"": "total"}).values())
+        status = " -> ".join(dict.fromkeys(s or "-" for s in move["status"]))
+        table.add_row(
+            plain(label), *map(count, move["estimate"]), f"{move['change']:+,.1f}", status
+        )
+    console.print(table)
+    if rest := moves[_MOST_STRATA_SHOWN:]:
+        # Domains of several groupings overlap, so their moves do not add up.
+        moved = f" it by {sum(s['change'] for s in rest):+,.1f}" if first else ""
+        console.print(f"{len(rest):,} more {parts} moved{moved}.")

@@ -1,5 +1,6 @@
 """Progress bars and the summary. Users' text is never read as markup or as control codes."""
 
+from itertools import groupby
 from typing import Any
 
 from rich import box
@@ -8,8 +9,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from estimation.result import Estimate, Estimates, Status
-from flows.output.text import TITLES, count, interval, label, plain, troubled_first
+from estimation.result import Estimate, Status
+from flows.output.text import TITLES, count, interval, label, model_lines, plain, troubled_first
 from flows.result import Result
 
 _COLOURS = {
@@ -43,7 +44,9 @@ def print_summary(result: Result, true_size: int | None = None) -> None:
         if rivals := method.total.details.get("rivals"):
             _print_rivals(console, rivals)
         if any(stratum.stratum for stratum in method.strata):
-            _print_strata(console, method, confidence)
+            _print_parts(console, method.strata, "strata", confidence)
+        for _, domains in groupby(method.domains, lambda domain: list(domain.stratum or {})):
+            _print_parts(console, tuple(domains), "domains", confidence)
     if len(result.estimates) > 1:
         totals = {TITLES[name]: method.total for name, method in result.estimates.items()}
         console.print(_estimates_table("side by side", list(totals.items()), confidence))
@@ -67,6 +70,8 @@ def _print_total(
         grid.add_row("True size", f"{true_size:,}{error}")
     if total.lower is not None:
         grid.add_row(f"{100 * confidence:g}% interval", interval(total))
+    if plausible := total.details.get("plausible"):
+        grid.add_row("Plausible range", " to ".join(map(count, plausible)))
     if total.observed is not None:
         grid.add_row(
             "In the census" if "areas" in total.details else "On at least one list",
@@ -78,6 +83,8 @@ def _print_total(
         grid.add_row("Adjustment", plain(f"{step['adjustment']}: {count(step['estimate'])}"))
     if model := total.details.get("model", total.details.get("estimator")):
         grid.add_row("Model", plain(model))
+    for title, text in model_lines(total):
+        grid.add_row(title, plain(text))
     for rule in total.details.get("linkage", {}).get("rules", ()):
         grid.add_row("Links", plain(f"{rule['links']:,} on {', '.join(rule['link_on'])}"))
     if failed := total.details.get("failed_replicates"):
@@ -100,15 +107,15 @@ def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
     console.print(table)
 
 
-def _print_strata(console: Console, method: Estimates, confidence: float) -> None:
-    shown = list(method.strata)
-    if len(shown) > _MOST_STRATA_SHOWN:
-        shown = troubled_first(method.strata)
+def _print_parts(
+    console: Console, parts: tuple[Estimate, ...], called: str, confidence: float
+) -> None:
+    shown = troubled_first(parts) if len(parts) > _MOST_STRATA_SHOWN else parts
     rows = [(label(row), row) for row in shown[:_MOST_STRATA_SHOWN]]
     console.print(_estimates_table(", ".join(shown[0].stratum or {}), rows, confidence))
     if len(shown) > _MOST_STRATA_SHOWN:
         console.print(
-            f"These are the {_MOST_STRATA_SHOWN} of {len(shown):,} strata that need most care."
+            f"These are the {_MOST_STRATA_SHOWN} of {len(shown):,} {called} that need most care."
         )
 
 

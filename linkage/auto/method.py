@@ -14,9 +14,9 @@ from estimation.linkage_free.auto.fitting import Fitter
 from estimation.linkage_free.auto.match_model import MatchModel
 from estimation.linkage_free.auto.second_records import SecondRecords, second_records
 from estimation.linkage_free.auto.selection import Matches, choose_model
+from estimation.linkage_free.auto.strata import Kind
 from estimation.linkage_free.auto.within import clustering
 from estimation.linkage_free.common_checks import field_findings
-from estimation.links import Links
 from estimation.parallel import thread_map
 from estimation.replication import Replication
 from estimation.result import Estimate, Estimates, Finding, Status
@@ -26,9 +26,11 @@ from linkage.auto.links import links_of
 from linkage.auto.pairs import Comparer, Pairing
 from linkage.auto.within_lists import WithinLists, compare_within_lists
 from linkage.comparing.refinement import refined
+from linkage.covering import Linking
 from linkage.preparing.lists import EXACT_DUPLICATE, Prepared
 from linkage.records import Records
 
+_OF_THE_PLAIN_TOTAL = ("rivals", "left_out", "replicates", "failed_replicates", "on_list", "kind")
 _NO_PAIRS = Finding(
     Status.NOT_ESTIMABLE,
     "No stratum has several records of both lists. Check that they code the strata alike.",
@@ -37,10 +39,10 @@ _NO_PAIRS = Finding(
 
 @dataclass(frozen=True)
 class Auto:
-    """`links` builds them when they are wanted. There are none without an estimate."""
+    """`linking` is built when it is wanted. There is none without an estimate."""
 
     estimates: Estimates
-    links: Callable[[], Links] | None = None
+    linking: Callable[[], Linking] | None = None
 
 
 def estimate_auto(
@@ -81,8 +83,11 @@ def estimate_auto(
     )
     fitted = Fitted(names, records, duplicates, seconds.relative_variance, matches, lost, grouped)
     conclude = partial(_concluded, prepared, fitter, fitted, findings, replication)
-    estimates = steps.keyed(replication).stage("Check and bootstrap", conclude)
-    return Auto(estimates, partial(links_of, within, fitter, fitted, seconds))
+    estimates, account = steps.keyed(replication).stage("Check and bootstrap", conclude)
+    mistyped = np.flatnonzero(fitted.sizes(matches.fit).kind[:-1] == Kind.MISTYPED).tolist()
+    links = partial(links_of, within, fitter, fitted, seconds)
+    design_effect = account.details["design_effect"]
+    return Auto(estimates, lambda: Linking(links(), account, design_effect, mistyped))
 
 
 def _fit(
@@ -106,16 +111,20 @@ def _concluded(
     fitted: Fitted,
     findings: Sequence[Finding],
     replication: Replication,
-) -> Estimates:
+) -> tuple[Estimates, Estimate]:
+    """The estimates, and an account of the fit that holds for any estimate from its links."""
     names, near = fitted.names, fitted.duplicates.sum(axis=0)
     exact = [prepared.lists[name].rows.set_aside.get(EXACT_DUPLICATE, 0) for name in names]
     repeated = checks.duplicate_findings(names, exact, near, fitted.records.sum(axis=0))
     estimates = summed_estimates(fitted, prepared.strata.standard_keys, **replication._asdict())
-    estimates = concluded(estimates, fitter, fitted, [*findings, *repeated])
+    estimates, findings = concluded(estimates, fitter, fitted, [*findings, *repeated])
     total = estimates.total.with_details(
         duplicates={name: {"exact": exact[i], "near": near[i]} for i, name in enumerate(names)}
     )
-    return prepared.labelled(total, estimates.strata)
+    details = {name: v for name, v in total.details.items() if name not in _OF_THE_PLAIN_TOTAL}
+    return prepared.labelled(total, estimates.strata), Estimate(details=details).with_findings(
+        findings
+    )
 
 
 def _not_estimable(prepared: Prepared, names: Sequence[str], findings: Sequence[Finding]) -> Auto:

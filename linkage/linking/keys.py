@@ -12,7 +12,7 @@ from linkage.comparing.comparator import Kind
 from linkage.comparing.strings import PHONETIC_CODES, sounds
 
 _DATE_PARTS = {"date": slice(0, 8), "year": slice(0, 4), "month": slice(4, 6), "day": slice(6, 8)}
-_FUNCTIONS = (*PHONETIC_CODES, *_DATE_PARTS, "prefix", "column")
+FUNCTIONS = (*PHONETIC_CODES, *_DATE_PARTS, "prefix", "column")
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Key:
         call = re.fullmatch(r"(\w+)\((.+)\)", text)
         if not call:
             return cls(text)
-        if call[1] not in _FUNCTIONS:
+        if call[1] not in FUNCTIONS:
             raise InputError(
-                f"There is no key function '{call[1]}'. {suggestion(call[1], _FUNCTIONS)} "
+                f"There is no key function '{call[1]}'. {suggestion(call[1], FUNCTIONS)} "
                 f"If that is a column's name, write column({text})."
             )
         if call[1] != "prefix":
@@ -50,12 +50,13 @@ class Key:
         """The key's code for each of the column's `values`, and -1 last, for a missing one."""
         if self.function == "column":
             return np.append(np.arange(len(values)), -1).astype(np.int32)
-        if self.function in PHONETIC_CODES:
-            derived = sounds(self.function, values.tolist())
-        else:
-            part = _DATE_PARTS.get(self.function, slice(0, self.length))
-            derived = [value[part] for value in values]
         numbers = {"": -1}
-        return np.array(
-            [*(numbers.setdefault(d, len(numbers)) for d in derived), -1], dtype=np.int32
-        )
+        codes = (numbers.setdefault(part, len(numbers)) for part in self.parts(values))
+        return np.array([*codes, -1], dtype=np.int32)
+
+    def parts(self, values: NDArray[np.object_]) -> list[str]:
+        """The key of each of the column's `values`."""
+        if self.function in PHONETIC_CODES:
+            return list(sounds(self.function, values.tolist()))
+        part = _DATE_PARTS.get(self.function, slice(0, self.length or None))
+        return [value[part] for value in values]

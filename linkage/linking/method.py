@@ -13,8 +13,9 @@ from estimation.covariates.strata import JointModel, estimate_with_covariates
 from estimation.multiple_systems.method import Method
 from estimation.multiple_systems.tables import estimate_tables
 from estimation.people import people_of
-from estimation.result import Estimates, Finding, Status
+from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.steps import INLINE, Steps
+from linkage.covering import Linking
 from linkage.linking.missed_links import with_link_checks
 from linkage.linking.sources import Linked
 from linkage.preparing.lists import Prepared
@@ -27,6 +28,7 @@ class FromLinks:
     estimates: Estimates
     tables: Floats
     adjust: Adjust | None
+    linking: Linking
 
 
 def estimate_from_links(
@@ -68,7 +70,7 @@ def estimate_from_links(
         checked = with_link_checks(checked, tables.sum(axis=0), prepared, names, checking)
 
     def with_checks(found: Estimates, more: Sequence[Finding] = ()) -> Estimates:
-        findings = [*(Finding(checked.status, reason) for reason in checked.reasons), *more]
+        findings = [*checked.findings, *more]
         return replace(
             found, total=found.total.with_details(**checked.details).with_findings(findings)
         )
@@ -82,4 +84,6 @@ def estimate_from_links(
         found = estimate_tables(prepared.strata, names, fewer, method, steps.keyed(overcount))
         return with_checks(found, overcount_findings(asked.sum(), (tables - fewer).sum()))
 
-    return FromLinks(with_checks(estimates), tables, adjust if len(names) > 2 else None)
+    about = Estimate(details=checked.details).with_findings(checked.findings)
+    linking = Linking(linked.links, about, checked.details.get("design_effect", 1.0))
+    return FromLinks(with_checks(estimates), tables, adjust if len(names) > 2 else None, linking)

@@ -33,6 +33,8 @@ def with_link_checks(
             pairs.append(
                 LinkCount(two, made, fitted.details["matches"], fitted.details["matches_se"])
             )
+            effect = max(fitted.details["design_effect"], total.details.get("design_effect", 1.0))
+            total = total.with_details(design_effect=effect)
         else:
             unchecked.append(" and ".join(f"'{name}'" for name in two))
         for name, found in fitted.details.get("duplicates", {}).items():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimation.arrays import Flags, Ints
+from estimation.coverage_model.terms import Variable
 from estimation.errors import InputError
 from estimation.result import Estimate, Estimates
 from linkage.comparing.scheme import Scheme
@@ -46,6 +47,7 @@ class PreparedList:
     fields: Ints  # a column for each field of the scheme
     keys: Mapping[Key, Ints]
     covariates: Mapping[str, Ints]  # and a survey's areas and weights
+    variables: Mapping[str, Ints]  # of a coverage model
 
     def where(self, keep: Flags) -> "PreparedList":
         return PreparedList(
@@ -55,6 +57,7 @@ class PreparedList:
             self.fields[keep],
             {key: codes[keep] for key, codes in self.keys.items()},
             {name: codes[keep] for name, codes in self.covariates.items()},
+            {name: codes[keep] for name, codes in self.variables.items()},
         )
 
 
@@ -66,12 +69,14 @@ class Prepared:
     categories: Mapping[str, Sequence[str]]  # the values of `covariates`, by code
     completeness: Mapping[str, Mapping[str, float]]  # by column and list
     warnings: Sequence[Notice]
+    variables: Mapping[str, Variable]
+    candidates: Sequence[str]  # the variables that a coverage model may be chosen from
 
     def records(self, name: str) -> Records:
         """The list in a block for each stratum, and a last one for its records with no stratum."""
-        return Records.in_blocks(
-            self.lists[name].fields, self.lists[name].stratum, len(self.strata.keys) + 1
-        )
+        own, blocks = self.lists[name], len(self.strata.keys) + 1
+        ties = [own.variables[variable] for variable in sorted(own.variables)]
+        return Records.in_blocks(own.fields, own.stratum, blocks, ties)
 
     def without_stratum_fields(self) -> "Prepared":
         """A field is constant in the strata that it forms, so it goes, unless none would stay."""

@@ -1,17 +1,19 @@
 """From stored text to coded records in strata, with their duplicates set aside."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import duckdb
 import numpy as np
 
 from estimation.arrays import Flags, Ints, start_compiler
+from estimation.coverage_model.terms import MOST_CATEGORIES
 from estimation.errors import InputError
 from estimation.parallel import meanwhile, thread_map
-from linkage.coding import CodedColumn, Request, Spelt, code_columns, spellings
-from linkage.comparing.comparator import Comparator, Kind
+from linkage.coding import CodedColumn, Coder, Spelt, spellings
+from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Field, Scheme
+from linkage.deriving import Derivation, derive
 from linkage.duplicates import exact_duplicates, identifier_duplicates
 from linkage.linking.keys import Key
 from linkage.linking.rules import MOST_SHARING
@@ -23,37 +25,10 @@ from linkage.preparing.lists import (
     RowCounts,
 )
 from linkage.preparing.notices import column_notices
+from linkage.preparing.uses import Uses
+from linkage.preparing.variables import Coded, candidate_variables, model_variables
 from linkage.reading.ingest import StoredList
 from linkage.strata import form_strata
-
-# Enough for single years of age. A column with more values names people or places, not kinds.
-MOST_CATEGORIES = 120
-
-
-@dataclass(frozen=True)
-class Uses:
-    """What the columns are for."""
-
-    fields: Mapping[str, Comparator] = field(default_factory=dict)
-    strata: Sequence[str] = ()
-    keys: Sequence[Key] = ()
-    identifiers: Sequence[Key] = ()  # the keys that make a rule by themselves
-    covariates: Sequence[str] = ()
-    areas: Sequence[str] = ()
-    weights: Sequence[str] = ()
-    collapse_duplicates: bool = True
-
-    @property
-    def columns(self) -> list[str]:
-        """The shared names of the columns that every list must have."""
-        keys = (key.column for key in self.keys)
-        names = [*self.strata, *self.weights, *self.fields, *self.covariates, *keys]
-        return list(dict.fromkeys(names))
-
-    def kind(self, name: str) -> Kind | None:
-        """How a column is standardised, if its comparison decides that."""
-        kind = self.fields[name].kind if name in self.fields else "text"
-        return None if kind == "text" else kind
 
 
 def prepare(
@@ -74,15 +49,18 @@ def _prepared(
     uses: Uses,
     threads: int,
 ) -> Prepared:
-    groups = [*uses.covariates, *uses.areas]
+    coder, groups = Coder(spelt), [*uses.covariates, *uses.areas]
+    sources = {d.source: derive(coder, d, uses.kind(d.source)) for d in uses.derivations_needed}
     key_kinds: dict[Key, Kind | None] = {
         key: key.kind or ("text" if key.length else uses.kind(key.column)) for key in uses.keys
     }
-    wanted: list[Request] = [(name, uses.kind(name)) for name in sorted(uses.fields)]
+    wanted: list[tuple[str, Kind | None]] = [
+        (name, uses.kind(name)) for name in sorted(uses.fields)
+    ]
     wanted += [(name, "text") for name in (*uses.strata, *groups)]
     wanted += [(key.column, kind) for key, kind in key_kinds.items()]
     wanted += [(name, "number") for name in uses.weights]
-    requested = code_columns(spelt, list(dict.fromkeys(wanted)))
+    requested = {request: coder.coded(*request) for request in wanted}
     coded = {(name, column.kind): column for (name, _), column in requested.items()}
 
     fields = {name: requested[name, uses.kind(name)] for name in sorted(uses.fields)}
@@ -108,11 +86,15 @@ def _prepared(
         key_columns[key] for key in uses.identifiers if (key.column, "date") not in coded
     ]
 
+    variables, candidates = _variables(coder, uses)
+    # These tell no two records apart, so a config finds the same duplicates with them and without.
+    besides = [each.codes for name, each in sorted(variables.items()) if name in uses.modelled]
+
     def prepared_list(i: int) -> PreparedList:
         stored = lists[i]
         set_aside, keep = dict(stored.set_aside), np.ones(stored.rows_used, dtype=bool)
         if uses.collapse_duplicates:
-            keep = _without_duplicates(everything, identifiers, i, set_aside)
+            keep = _without_duplicates(everything, identifiers, besides, i, set_aside)
         codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)
         for f, column in enumerate(fields.values()):
             codes[:, f] = column.codes[i][keep]
@@ -123,10 +105,13 @@ def _prepared(
             codes,
             {key: key_codes[key][c.codes[i][keep]] for key, c in key_columns.items()},
             {name: c.codes[i][keep] for name, c in (covariates | weights).items()},
+            {name: each.codes[i][keep] for name, each in variables.items()},
         )
 
     done = thread_map(prepared_list, range(len(lists)), threads)
     prepared = {stored.source.name: each for stored, each in zip(lists, done, strict=True)}
+    read = {name: each.column for name, each in variables.items() if name in uses.modelled}
+    coded |= {(name, column.kind): column for name, column in (sources | read).items()}
     completeness = {
         name: {
             s.source.name: float((codes >= 0).mean())
@@ -136,25 +121,51 @@ def _prepared(
     }
     categories = {name: c.usual_spellings() for name, c in covariates.items()}
     categories |= {name: c.values.tolist() for name, c in weights.items()}
-    warnings = column_notices(lists, coded, strata, uses.strata)
+    own_columns = {name for stored in lists for name in uses.not_needed_on(stored.source.name)}
+    warnings = column_notices(lists, coded, strata, uses.strata, own_columns)
     return Prepared(
-        scheme, replace(strata, of_record=()), prepared, categories, completeness, warnings
+        scheme,
+        replace(strata, of_record=()),
+        prepared,
+        categories,
+        completeness,
+        warnings,
+        {name: each.variable for name, each in variables.items()},
+        candidates,
     )
+
+
+def _variables(coder: Coder, uses: Uses) -> tuple[dict[str, Coded], list[str]]:
+    """A coverage model's variables, and the names of those that one could be chosen from."""
+    kinds = {name: key_kind for name, key_kind in uses.compared.items() if name not in uses.strata}
+    found = model_variables(coder, uses.model, uses.compared, uses.strata)
+    for name in [name for name, kind in kinds.items() if coder.coded(name, kind).kind == "date"]:
+        formula = f"{'age' if uses.reference_date else 'year'}({name})"
+        derive(coder, Derivation(formula, formula.partition("(")[0], name, (), uses.reference_date))
+        kinds[formula] = "number"
+    candidates = candidate_variables(coder, kinds)
+    return candidates | found, sorted(candidates)
 
 
 def _without_duplicates(
     columns: Sequence[CodedColumn],
     identifiers: Sequence[CodedColumn],
+    besides: Sequence[Sequence[Ints]],
     i: int,
     set_aside: dict[str, int],
 ) -> Flags:
-    """Which records of list `i` stay. The others are added to `set_aside`."""
-    codes = np.array([column.codes[i] for column in columns]).T
+    """Which records of list `i` stay. The others are added to `set_aside`.
+
+    Which copy stays depends on the codes `besides`, fullest first, and not on the rows' order.
+    """
+    order = np.lexsort([-codes[i] for codes in besides]) if besides else slice(None)
+    codes = np.array([column.codes[i][order] for column in columns]).T
     keep = ~exact_duplicates(codes)
     counts = {EXACT_DUPLICATE: int((~keep).sum())}
     for identifier in identifiers:
         others = codes[keep][:, [column is not identifier for column in columns]]
-        keep[keep] = ~identifier_duplicates(identifier.codes[i][keep], others, MOST_SHARING)
+        keep[keep] = ~identifier_duplicates(identifier.codes[i][order][keep], others, MOST_SHARING)
     counts[SAME_IDENTIFIER] = int((~keep).sum()) - counts[EXACT_DUPLICATE]
     set_aside.update({reason: count for reason, count in counts.items() if count})
+    keep[order] = keep.copy()
     return keep

@@ -1,7 +1,7 @@
 """Warnings about the columns that were read. They give counts, and never a value."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -38,7 +38,9 @@ def column_notices(
     columns: Mapping[tuple[str, Kind], CodedColumn],
     strata: Strata,
     stratum_variables: Sequence[str],
+    own_columns: Collection[str] = (),
 ) -> list[Notice]:
+    """`own_columns` are those that only some of the lists are meant to have."""
     names = [stored.source.name for stored in lists]
     notices = [
         Notice(
@@ -65,7 +67,7 @@ def column_notices(
                 Notice(code, f"In list '{list_name}', {count:,} values of '{name}' {_NOTES[code]}")
                 for code, count in values.notes.items()
             ]
-        if kind not in ("number", "place"):
+        if kind not in ("number", "place") and name not in own_columns:
             notices += _suspect_values(names, name, column, name in stratum_variables)
     for list_name, stratum in zip(names, strata.of_record, strict=True):
         if unplaced := int((stratum == len(strata.keys)).sum()):

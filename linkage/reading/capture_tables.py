@@ -10,16 +10,16 @@ import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints
 from estimation.capture_table import MOST_LISTS
+from estimation.coverage_model.listed import CoverageModel, Listed
 from estimation.errors import InputError
-from linkage.coding import CodedColumn, code_column
+from linkage.coding import CodedColumn, Coder, code_column, spellings
+from linkage.covering import listed_rows
 from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import COUNT_NAMES, Source, find_columns
 from linkage.standardising.numbers import column_numbers
-from linkage.standardising.text import standard_text
+from linkage.standardising.text import NO, YES, standard_text
 from linkage.strata import Strata, form_strata
 
-_ON = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓"}
-_OFF = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 _TOTAL = re.compile(r"(grand )?(total|totals|sum|all):?")
 _LARGEST_COUNT = 1e12
 _ROUNDING = 0.01  # the share by which a printed total may differ from its parts
@@ -35,6 +35,7 @@ class ReadTables:
     rows_read: int
     set_aside: Mapping[str, int]
     may_lack_counts: bool  # each row was taken as a person, though other columns were not read
+    listed: Listed | None  # for a coverage model
 
 
 def read_capture_tables(
@@ -43,10 +44,13 @@ def read_capture_tables(
     by: Sequence[str],
     lists: Sequence[str] = (),
     count: str | None = None,
+    model: CoverageModel | None = None,
 ) -> ReadTables:
-    """Every column but `by` and the count is a list, unless `lists` names them."""
+    """Every column but `by`, the count and the `model`'s is a list, unless `lists` names them."""
     stored = ingest(db, source, "capture_table", None)
-    by, lists, count = _roles(source, stored.columns, by, lists, count)
+    named = model.variables if model else []
+    covariates = [stored.columns[i or 0] for i in find_columns(source, stored.columns, named)]
+    by, lists, count = _roles(source, stored, by, lists, count, covariates)
     columns = {name: code_column(db, [stored], name, "verbatim") for name in (*lists, *by)}
     rows = _Rows(db, stored)
     counts = rows.counts(count) if count else np.ones(stored.rows_used)
@@ -67,33 +71,46 @@ def read_capture_tables(
     cells = np.zeros((len(strata.keys) + 1, 2 ** len(lists)))
     order = np.argsort(counts[used])  # fractions then add up alike in any row order
     np.add.at(cells, (strata.of_record[0][used][order], history[used][order]), counts[used][order])
-    unread = [name for name in stored.columns if name not in columns and not count]
-    if unread and cells.max() == 1 and len(counts) > 2:
+    unread = [name for name in stored.columns if name not in (*columns, *covariates) and not count]
+    if unread and not model and cells.max() == 1 and len(counts) > 2:
         raise InputError(
             f"In {source.label} no row repeats another, so it seems to need a count column, and "
             f"none is called {', '.join(COUNT_NAMES)}. Name it with --count."
         )
     set_aside = dict(stored.set_aside) | ({} if used.all() else {"totals row": int((~used).sum())})
-    return ReadTables(lists, strata, cells, stored.rows_read, set_aside, bool(unread))
+    listed = None
+    if model:
+        spelt = {n: spellings(db, [stored], own) for n, own in zip(named, covariates, strict=True)}
+        spelt |= {name: spellings(db, [stored], name) for name in by}
+        rows_used = used & (counts > 0)
+        listed = listed_rows(Coder(spelt), model, lists, history, counts, strata, rows_used)
+    may_lack_counts = bool(unread) and not model
+    return ReadTables(lists, strata, cells, stored.rows_read, set_aside, may_lack_counts, listed)
 
 
 def _roles(
     source: Source,
-    header: Sequence[str],
+    stored: StoredList,
     by: Sequence[str],
     lists: Sequence[str],
     count: str | None,
+    covariates: Sequence[str],
 ) -> tuple[list[str], list[str], str | None]:
     """The columns of the strata, the lists and the count, as the header spells them."""
+    header = stored.columns
     by, lists, counts = (
         [header[i] for i in find_columns(source, header, names) if i is not None]
         for names in (by, lists, [count] if count else [])
     )
-    standard = {standard_text(name): name for name in header if name not in (*by, *lists)}
+    standard = {
+        standard_text(name): name for name in header if name not in (*by, *lists, *covariates)
+    }
     count = next(iter([*counts, *(standard[n] for n in COUNT_NAMES if n in standard)]), None)
     if not count and {"0", "false", "no"} & standard.keys() and "2" not in standard:
         raise InputError(f"In {source.label}, the first row is no header. Add the lists' names.")
-    lists = lists or [name for name in header if name not in (*by, count)]
+    for name in {*lists, count}.intersection(covariates):
+        raise InputError(f"'{name}' is a list or the count, so it cannot be a covariate too.")
+    lists = lists or [name for name in header if name not in (*by, count, *covariates)]
     if not 2 <= len(lists) <= MOST_LISTS or len({*lists, *by, count}) <= len(lists) + len(by):
         raise InputError(
             f"In {source.label} there are {len(lists):,} list columns, and there must be "
@@ -163,8 +180,8 @@ class _Rows:
     def marks(self, name: str, column: CodedColumn, used: Flags) -> Ints:
         """A blank means "not on the list" only in a column that has no other way to say so."""
         texts, codes = _texts(column), column.codes[0]
-        off = _OFF if _OFF.intersection(texts) else {"", "-"}
-        marks = np.array([1 if text in _ON else 0 if text in off else -1 for text in texts])[codes]
+        off = NO if NO.intersection(texts) else {"", "-"}
+        marks = np.array([1 if text in YES else 0 if text in off else -1 for text in texts])[codes]
         if (bad := used & (marks < 0)).any():
             remedy = "If the column is no list, name it with --count or --by, or use --lists"
             self.refuse(bad, f"has a value in '{name}' that is not 0 or 1", remedy)

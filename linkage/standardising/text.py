@@ -27,6 +27,10 @@ _NAME_MARKS = re.compile(r"[-.,]")
 _WITH_ZERO_FRACTION = re.compile(r"(\d+)[.,]0{1,2}")
 _IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 
+# The standardised ways to mark that something holds, and that it does not.
+YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓"})
+NO = frozenset({"0", "0.0", "0,0", "false", "f", "no", "n"})
+
 
 def standard_text(value: str) -> str:
     if value.isascii():

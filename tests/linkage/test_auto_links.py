@@ -8,7 +8,8 @@ from estimation.replication import Replication
 from flows import simulate_lists
 from linkage.auto.method import estimate_auto
 from linkage.comparing.catalogue import comparator
-from linkage.preparing.method import Uses, prepare
+from linkage.preparing.method import prepare
+from linkage.preparing.uses import Uses
 from linkage.reading.source import Source
 from linkage.store import connect, store_lists
 from tests.support import PERSON
@@ -28,7 +29,7 @@ def fitted():
         lists[s.source.name].iloc[prepared.lists[s.source.name].file_row - s.first_row]
         for s in stored
     ]
-    return found.estimates.total, found.links(), np.concatenate([r.person_id for r in rows])
+    return found.estimates.total, found.linking().links, np.concatenate([r.person_id for r in rows])
 
 
 def test_the_links_lead_back_to_the_rows_of_one_person(fitted):

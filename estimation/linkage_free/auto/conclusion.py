@@ -13,7 +13,7 @@ from estimation.linkage_free.auto.fitting import Fitter
 from estimation.linkage_free.em import fit_tables
 from estimation.linkage_free.patterns import PatternCounts
 from estimation.linkage_free.two_class import starting_values
-from estimation.result import Estimates, Finding, Status
+from estimation.result import Estimates, Finding
 
 _RIVAL_NAMES = (
     "independent errors",
@@ -22,13 +22,12 @@ _RIVAL_NAMES = (
 )
 # The two-class rival is only shown, and sets no status, so it gets little time.
 _RIVAL_STEPS = 600
-_STRATUM_NOTE = "The fit that all strata share is in doubt: see the reasons of the total."
 
 
 def concluded(
     estimates: Estimates, fitter: Fitter, fitted: Fitted, findings: Sequence[Finding]
-) -> Estimates:
-    """`findings` are those made before the fit. A doubt about the fit reaches every stratum."""
+) -> tuple[Estimates, list[Finding]]:
+    """With all the findings about the fit, of which `findings` are those made before it."""
     matches, lost, layout = fitted.matches, fitted.lost, fitter.evidence.table.layout
     fit = matches.fit
     diagnostics = diagnose(fitter, fit)
@@ -43,7 +42,7 @@ def concluded(
     rivals["two-class, pooled"] = (
         rivals[_RIVAL_NAMES[fit.dependence]] * fit.total / _two_class_matches(fitter.evidence)
     )
-    total = estimates.total.with_findings(findings).with_details(
+    total = estimates.total.with_details(
         model="auto",
         errors=_RIVAL_NAMES[fit.dependence],
         rivals=[{"model": name, "estimate": size} for name, size in rivals.items()],
@@ -63,12 +62,7 @@ def concluded(
         m=layout.label(diagnostics.m),
         u=layout.label(diagnostics.u),
     )
-    worst = max(
-        (finding.status for finding in findings), key=lambda s: s.severity, default=Status.OK
-    )
-    note = [] if worst is Status.OK else [Finding(worst, _STRATUM_NOTE)]
-    strata = [s if s.estimate is None else s.with_findings(note) for s in estimates.strata]
-    return replace(estimates, total=total, strata=tuple(strata))
+    return replace(estimates, total=total).with_findings(findings), findings
 
 
 def _two_class_matches(evidence: Evidence) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from estimation.arrays import Flags, Floats, Ints
-from estimation.thresholds import NO_MATCH
+from estimation.thresholds import NO_MATCH, UNCOVERED_P_VALUE
 
 # A stratum whose variance would come from a handful of records borrows this many people's.
 _BORROWED_PEOPLE = 10.0
@@ -15,8 +15,6 @@ _BORROWED_PEOPLE = 10.0
 _BORROWED_MATCHES = 50.0
 # With about this many matches or fewer expected, its variance comes from the overall coverage.
 _FEW_MATCHES = 12.0
-# The chance of calling any stratum of a run uncovered when it merely is small.
-_FALSE_ALARM = 0.01
 # Bounds on the shares of records matched inside their stratum, and outside it. At 0 or 1, a single
 # record would decide a stratum's kind.
 _INSIDE, _OUTSIDE = (1e-6, 0.99), (1e-4, 0.5)
@@ -160,7 +158,7 @@ def _kinds(overlap: Overlap) -> Ints:
     empty[-1] = False
     mistyped = _mistyped(overlap.sizes[empty], overlap.elsewhere[empty], inside, outside)
     by_chance = (overlap.sizes[empty] * np.log1p(-inside)).min(axis=1)
-    uncovered = by_chance < np.log(_FALSE_ALARM / len(kind))
+    uncovered = by_chance < np.log(UNCOVERED_P_VALUE / len(kind))
     kind[empty] = np.select([mistyped, uncovered], [Kind.MISTYPED, Kind.UNCOVERED], Kind.REAL)
     return kind
 

@@ -1,0 +1,129 @@
+"""What can go wrong with a coverage model, and the status that it calls for."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from estimation import thresholds
+from estimation.arrays import Flags, Floats
+from estimation.coverage_model.fitting import FLAT
+from estimation.coverage_model.listed import Listed
+from estimation.coverage_model.maximising import Fit
+from estimation.coverage_model.sizes import Sizes
+from estimation.result import Finding, Status
+
+NO_OVERLAP = Finding(
+    Status.NOT_ESTIMABLE,
+    "Nobody is on more than one list, so no model can say how many are on none. Check the links.",
+)
+UNCOVERED = Finding(
+    Status.NOT_ESTIMABLE,
+    "The lists do not overlap here, so one of them seems not to cover this stratum. Restrict them "
+    "to the same population with where, or merge this stratum with another.",
+)
+NO_FIT = Finding(
+    Status.NOT_ESTIMABLE,
+    "The coverage model could not be fitted to these lists. Give it fewer covariates.",
+)
+NOT_CONVERGED = Finding(
+    Status.UNRELIABLE, "The fit of the coverage model did not settle. Give it fewer covariates."
+)
+# A log odds this uncertain is not bounded by the data at all.
+_UNBOUNDED_SD = 10.0
+_BANDS = 10  # of a number, when two lists' values are compared
+
+
+def is_separated(fit: Fit) -> bool:
+    """Whether a parameter with no prior runs off, or is a mere copy of others."""
+    free = fit.posterior.prior.variance >= FLAT**2
+    return bool((fit.posterior.variance[free] > _UNBOUNDED_SD**2).any())
+
+
+def separation_findings(free: Sizes, firm: Sizes) -> list[Finding]:
+    """`firm` has a prior on every parameter, and `free` has not."""
+    if abs(free.total - firm.total) <= firm.se:
+        return []
+    runaway = free.odds > thresholds.RUNAWAY_ODDS * np.maximum(firm.odds, 1.0)
+    share = (firm.observed + firm.missed)[runaway].sum() / firm.total
+    reason = (
+        "Some kind of people is never seen on two lists, or a combination of lists is empty, so "
+        f"the data set no upper limit for {share:.1%} of the total. Their number comes from a weak "
+        "prior. Group the values of a covariate with recode, or use fewer covariates."
+    )
+    return [Finding(thresholds.UNCHECKED_SHARE.status(share), reason)] if share else []
+
+
+def thin_cells(sizes: Sizes) -> Flags:
+    """The cells whose people are far less often on several lists than people are in general."""
+    likelihood = sizes.fit.likelihood
+    several = likelihood.outcomes[:, : likelihood.lists].sum(axis=1) > 1
+    overlap = several @ sizes.fit.chances.of_outcome
+    usual = overlap @ sizes.observed / sizes.observed.sum()
+    return np.asarray(overlap < thresholds.THIN_OVERLAP * usual)
+
+
+def thin_findings(share: float) -> list[Finding]:
+    """`share` of an estimate is in thin cells."""
+    if (status := thresholds.UNCHECKED_SHARE.status(share)) is Status.OK:
+        return []
+    reason = (
+        f"{share:.1%} of this estimate is of kinds of people who are hardly ever on two lists, so "
+        "their number is extrapolated. If a list does not cover them, leave them out with where. "
+        "If the lists code a covariate differently, use recode."
+    )
+    return [Finding(status, reason)]
+
+
+def mismatch(listed: Listed, name: str) -> float:
+    """The share of the matched people by which two lists' distributions of a variable differ."""
+    variable, people = listed.variables[name], listed.people
+    pairs = np.flatnonzero((people.history & (people.history - 1) > 0) & (people.weight > 0.5))
+    codes = np.append(listed.codes[name], -1)[people.records[pairs]]
+    worst, values = 0.0, len(variable.labels)
+    for first, second in combinations(codes.T, 2):
+        known = (first >= 0) & (second >= 0)
+        a, b = (np.bincount(each[known], minlength=values) for each in (first, second))
+        if variable.numbers is not None and values > _BANDS:
+            band = np.cumsum(a + b) * _BANDS // ((a + b).sum() + 1)
+            a, b = np.bincount(band, a), np.bincount(band, b)
+        # Chance errors alone would leave gaps of up to about the root of their number, a value.
+        noise = np.sqrt((first != second)[known].sum() * len(a))
+        worst = max(worst, (np.abs(a - b).sum() / 2 - noise) / max(known.sum(), 1))
+    return worst
+
+
+def coding_findings(listed: Listed, names: Sequence[str]) -> list[Finding]:
+    findings = []
+    for name in names:
+        share = mismatch(listed, name)
+        if (status := thresholds.CODED_DIFFERENTLY.status(share)) is not Status.OK:
+            reason = (
+                f"The lists give the same people different values of '{name}', always the same "
+                f"way, for {share:.0%} of them or more. The model takes that for a difference in "
+                "coverage. Map one list's values to the other's with recode."
+            )
+            findings.append(Finding(status, reason))
+    return findings
+
+
+def imputed_shares(listed: Listed, names: Sequence[str]) -> dict[str, float]:
+    """By variable, the share of the listed people none of whose records has a value."""
+    people = listed.people
+    weight: Floats = np.rint(people.weight * 1e6)  # whole numbers add up alike in any order
+    return {
+        name: float(weight @ (people.values(listed.codes[name]).max(axis=1) < 0) / weight.sum())
+        for name in names
+    }
+
+
+def imputation_findings(shares: Mapping[str, float]) -> list[Finding]:
+    return [
+        Finding(
+            status,
+            f"{share:.0%} of the listed people have no '{name}'. They were given the values of "
+            "people who are like them, which fails if the gaps are of one kind. Fill them in.",
+        )
+        for name, share in shares.items()
+        if (status := thresholds.IMPUTED.status(share)) is not Status.OK
+    ]

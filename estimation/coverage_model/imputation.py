@@ -1,0 +1,62 @@
+"""Fill the gaps in covariates from people who are alike: fractional hot-deck imputation.
+
+Donors have the same capture history where possible. Matched people have two chances to give a
+value, so a gap is a sign of being on one list, and must not become a kind of person.
+"""
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.distinct import distinct_rows
+
+# A person with a gap is shared among this many donors, at evenly spaced places among them.
+_DONORS = 8
+# With fewer people than this to draw on, the last of the variables that must agree is let go.
+_ENOUGH = 3.0
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, so no random numbers are needed
+
+
+def filled(entries: Ints, weight: Floats) -> tuple[Ints, Ints, Floats]:
+    """Rows with no gap: the entry that each comes from, its codes, and its share of that entry.
+
+    The columns of `entries` are the history, the stratum, and then the variables.
+    """
+    gaps = entries < 0
+    whole = ~gaps.any(axis=1)
+    parts = [(np.flatnonzero(whole), entries[whole], np.ones(whole.sum()))]
+    if not whole.all():
+        patterns, pattern = distinct_rows(gaps[~whole].astype(np.int8))
+        for p, lacking in enumerate(patterns.astype(bool)):
+            takers = np.flatnonzero(~whole)[pattern == p]
+            codes = np.repeat(entries[takers], _DONORS, axis=0)
+            # If nobody has all that they lack, it is found one variable at a time.
+            together = (~gaps[:, lacking].any(axis=1) & (weight > 0)).any()
+            for columns in [lacking] if together else np.eye(len(lacking), dtype=bool)[lacking]:
+                pool = np.flatnonzero(~gaps[:, columns].any(axis=1) & (weight > 0))
+                donors = _donors(entries[takers], entries[pool], weight[pool], ~lacking)
+                codes[:, columns] = entries[pool][:, columns][donors.ravel()]
+            parts.append((np.repeat(takers, _DONORS), codes, np.full(len(codes), 1 / _DONORS)))
+    source, codes, share = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return source, codes, share
+
+
+def _donors(takers: Ints, pool: Ints, weight: Floats, known: Ints) -> Ints:
+    """(takers, donors): rows of `pool` that agree with each taker on as much as they can."""
+    # The stratum is let go first, and the history last.
+    agreeing = [c for c in (0, *range(2, len(known)), 1) if known[c]]
+    offset = np.arange(1, len(takers) + 1) * _GOLDEN % 1
+    places = (np.arange(_DONORS) + offset[:, None]) / _DONORS
+    donors, waiting = np.empty(places.shape, dtype=np.int64), np.arange(len(takers))
+    for count in reversed(range(len(agreeing) + 1)):
+        both = np.vstack([pool[:, agreeing[:count]], takers[waiting][:, agreeing[:count]]])
+        keys, key = distinct_rows(both)
+        given, wanted = np.split(key, [len(pool)])
+        order, mass = np.argsort(given, kind="stable"), np.bincount(given, weight, len(keys))
+        served = mass[wanted] >= (_ENOUGH if count else 0.0)
+        wanted, ends = wanted[served, None], np.cumsum(np.bincount(given, minlength=len(keys)))
+        at = np.cumsum(mass)[wanted] - mass[wanted] * places[waiting[served]]
+        found = np.searchsorted(np.cumsum(weight[order]), at)
+        donors[waiting[served]] = order[np.minimum(found, ends[wanted] - 1)]
+        if not len(waiting := waiting[~served]):
+            break
+    return donors

@@ -1,0 +1,67 @@
+"""What a coverage model starts from: the people who are on some list, and the model asked for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from estimation.arrays import Floats, Ints
+from estimation.census.post_enumeration import Design
+from estimation.coverage_model.terms import Term, Variable, names_in
+from estimation.multiple_systems.method import Method
+from estimation.people import People
+
+
+@dataclass(frozen=True)
+class CoverageModel:
+    """With `terms` of None they are chosen. `audit` and `trim` give a list's column by its name."""
+
+    terms: Sequence[Term] | None = None
+    domains: Sequence[Sequence[str]] = ()
+    audit: Mapping[str, str] = field(default_factory=dict)
+    trim: Mapping[str, str] = field(default_factory=dict)
+    overcount: Mapping[str, float] = field(default_factory=dict)
+    odds_ratio: float = 1.0
+    dependence: Method | None = None  # how three or more lists get their log-linear model
+
+    def for_lists(self, lists: Sequence[str], dependence: Method | None) -> "CoverageModel":
+        """The model of a method that uses only these lists."""
+        audit, trim = ({n: each[n] for n in lists if n in each} for each in (self.audit, self.trim))
+        return replace(self, audit=audit, trim=trim, dependence=dependence)
+
+    @property
+    def domain_variables(self) -> list[str]:
+        return sorted({name for domain in self.domains for name in domain})
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that every list must have."""
+        return sorted({*names_in(self.terms or ()), *self.domain_variables})
+
+
+@dataclass(frozen=True)
+class WholeCensus:
+    """Every census record that has an area, when a survey covers only some of the areas."""
+
+    design: Design
+    area: str  # the variable
+    codes: Mapping[str, Ints]  # by variable and record
+    post_stratum: Ints  # by record, or -1
+    records_in_sample: int
+
+
+@dataclass(frozen=True)
+class Listed:
+    lists: tuple[str, ...]
+    people: People
+    variables: Mapping[str, Variable]
+    codes: Mapping[str, Ints]  # by variable and record
+    strata: Sequence[Mapping[str, str]]
+    stratum: Ints  # by row of `people`, or -1
+    candidates: Sequence[str] = ()  # the variables that a model may be chosen from
+    # The rows' weights if there were one standard error more matches.
+    with_more_matches: Floats | None = None
+    design_effect: float = 1.0  # see `sizes`
+    census: WholeCensus | None = None
+
+    @property
+    def stratum_variables(self) -> list[str]:
+        return list(self.strata[0])

@@ -1,0 +1,138 @@
+"""Choose a coverage model, take out overcoverage, and fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from estimation import thresholds
+from estimation.arrays import Floats
+from estimation.census.adjustments import overcount_findings
+from estimation.coverage_model import checks
+from estimation.coverage_model.audit import audited
+from estimation.coverage_model.cells import STRATUM
+from estimation.coverage_model.columns import width
+from estimation.coverage_model.dependence import dependence_of
+from estimation.coverage_model.fitting import Block, Table, fitted, refitted
+from estimation.coverage_model.listed import CoverageModel, Listed
+from estimation.coverage_model.selection import MOST_UNASKED_COLUMNS, blocks_for, chosen_terms
+from estimation.coverage_model.sizes import Doubt, Sizes
+from estimation.coverage_model.tally import tallied
+from estimation.coverage_model.terms import Part, Term, in_order, with_margins, written
+from estimation.coverage_model.trimming import trimmed
+from estimation.result import Finding, Status
+
+
+@dataclass(frozen=True)
+class Modelled:
+    table: Table
+    blocks: Sequence[Block]
+    sizes: Sizes
+    before: Floats  # the counts with their overcoverage
+    left_out: Floats  # see `Tally`
+    details: Mapping[str, Any]
+    findings: Sequence[Finding]
+
+
+def choose(listed: Listed) -> list[Term]:
+    """The terms that the candidates support. Strata count only as they interact with those."""
+    strata = _stratum_variables(listed)
+    names = [
+        name
+        for name in listed.candidates
+        if name not in listed.stratum_variables
+        and thresholds.CODED_DIFFERENTLY.status(checks.mismatch(listed, name)) is Status.OK
+    ]
+    if not names:
+        return []
+    terms = chosen_terms(tallied(listed, names, pooled=not strata)[1], [*names, *strata])
+    wanted = [term for term in terms if any(part.name in names for part in term)]
+    return in_order(margin for term in wanted for margin in with_margins(term))
+
+
+def modelled(listed: Listed, model: CoverageModel) -> Modelled:
+    terms = model.terms or []
+    tally, table = tallied(listed, model.variables, model.odds_ratio)
+    places = {name for name in listed.stratum_variables if listed.variables[name].names_places}
+    places |= {listed.census.area} if listed.census else set()
+    terms = [term for term in terms if not places & dict(term).keys()]  # they are groups already
+    shrunken = _shrunken(listed, model, table)
+    blocks, scale = blocks_for(table, terms, shrunken), listed.design_effect
+    before = counts = table.counts * scale
+    doubts: list[Doubt] = []
+    findings: list[Finding] = []
+    overcoverage: dict[str, Any] = {}
+
+    if model.trim:
+        # Records of nobody would pass for dependence, so the curve allows for any that is given.
+        given = model.dependence if model.dependence and model.dependence.model else None
+        outcomes = dependence_of(table, blocks, listed.lists, given, counts.sum()).outcomes
+        start = fitted(replace(table, outcomes=outcomes), blocks, firm=True)
+        trim = trimmed(tally, model.trim, lambda n: Sizes(refitted(start, n / scale), n, scale))
+        tally, counts = trim.tally, trim.tally.counts()
+        doubts += [Doubt(trim.further.counts() - counts)] if trim.further else []
+        overcoverage["trim"], findings = trim.details, trim.findings
+    if listed.with_more_matches is not None:
+        doubts.append(Doubt(tally.counts(listed.with_more_matches) - counts))
+    if model.audit:
+        audit = audited(tally, table, counts, in_order([*terms, *shrunken]), model.audit)
+        counts, overcoverage["audit"] = audit.counts, audit.details
+        doubts, findings = [*doubts, *audit.doubts], [*findings, *audit.findings]
+    if model.overcount:
+        counts, more = _without_overcount(listed, table, counts, model.overcount)
+        findings += more
+
+    table = replace(table, counts=counts / scale)
+    dependence = dependence_of(table, blocks, listed.lists, model.dependence, counts.sum())
+    table = replace(table, outcomes=dependence.outcomes)
+    sizes = Sizes(fitted(table, blocks), counts, scale, doubts, dependence.model_error)
+    if checks.is_separated(sizes.fit):
+        free, sizes = sizes, replace(sizes, fit=fitted(table, blocks, firm=True))
+        findings += checks.separation_findings(free, sizes)
+    findings += [*dependence.findings, *[checks.NOT_CONVERGED] * (not sizes.fit.converged)]
+
+    details = {**dependence.details, **({"overcoverage": overcoverage} if overcoverage else {})}
+    details["coverage_model"] = {"covariates": written(terms), "shrunken": written(shrunken)}
+    return Modelled(table, blocks, sizes, before, tally.left_out, details, findings)
+
+
+def _stratum_variables(listed: Listed) -> list[str]:
+    area = listed.census.area if listed.census else None
+    return [
+        name
+        for name in listed.stratum_variables
+        if name != area and 1 < len(listed.variables[name].labels) <= MOST_UNASKED_COLUMNS
+    ]
+
+
+def _shrunken(listed: Listed, model: CoverageModel, table: Table) -> list[Term]:
+    """Whatever is estimated gets effects of its own, so that it is not only the model's echo.
+
+    A stratum has them as a group. If several variables form the groups, each gets them too.
+    """
+    area = listed.census.area if listed.census else None
+    sole = len(listed.stratum_variables) == 1 and table.groups <= len(listed.strata)
+    terms: list[Term] = [(Part(name),) for name in _stratum_variables(listed) if not sole]
+    for domain in model.domains:
+        names = [n for n in sorted(domain) if n != area and not listed.variables[n].names_places]
+        terms += [
+            term
+            for term in with_margins(tuple(map(Part, names)))
+            if not {part.name for part in term} <= set(listed.stratum_variables)
+        ]
+    return in_order(t for t in terms if width(t, listed.variables) <= MOST_UNASKED_COLUMNS)
+
+
+def _without_overcount(
+    listed: Listed, table: Table, counts: Floats, rates: Mapping[str, float]
+) -> tuple[Floats, list[Finding]]:
+    """In each stratum, the stated share of a list's records is taken from those on no other."""
+    fewer, stratum, asked = counts.copy(), table.codes[STRATUM], 0.0
+    for name, rate in sorted(rates.items()):
+        j = listed.lists.index(name)
+        wanted = rate * np.bincount(stratum, table.outcomes.statistics[:, j] @ counts)
+        alone = np.bincount(stratum, counts[(1 << j) - 1])
+        fewer[(1 << j) - 1] *= np.maximum(1 - wanted / np.maximum(alone, 1e-300), 0.0)[stratum]
+        asked += wanted.sum()
+    return fewer, overcount_findings(asked, (counts - fewer).sum())

@@ -1,0 +1,120 @@
+"""From links of any source to the people that a coverage model starts from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints
+from estimation.capture_table import histories
+from estimation.census.post_enumeration import Design
+from estimation.coverage_model.listed import CoverageModel, Listed, WholeCensus
+from estimation.coverage_model.terms import Variable
+from estimation.coverage_model.unseen import with_unseen_placed
+from estimation.links import Links
+from estimation.people import People, people_of
+from estimation.result import Estimate
+from linkage.coding import Coder
+from linkage.preparing.lists import Prepared
+from linkage.preparing.variables import check_variables, model_variables
+from linkage.strata import Strata
+
+
+class Linking(NamedTuple):
+    """Links, and what their source knows besides that any estimate from them must allow for."""
+
+    links: Links
+    account: Estimate  # with no figures: the status of the links, its reasons, and their details
+    design_effect: float = 1.0  # of households, if it was measured
+    mistyped: Sequence[int] = ()  # the strata whose people belong to others
+
+
+class Sampled(NamedTuple):
+    """A survey's design, and the lists before they were narrowed to its areas."""
+
+    design: Design
+    area: str
+    whole: Prepared
+
+
+def listed_people(
+    prepared: Prepared, linking: Linking, model: CoverageModel, sampled: Sampled | None = None
+) -> Listed:
+    links, _, design_effect, mistyped = linking
+    names = links.lists
+    codes = {
+        variable: np.concatenate([prepared.lists[name].variables[variable] for name in names])
+        for variable in prepared.variables
+    }
+    everywhere = (
+        variable
+        for variable in prepared.candidates
+        if all((prepared.lists[name].variables[variable] >= 0).any() for name in names)
+    )
+    candidates, stratum = list(everywhere), prepared.stratum_of(names)
+    stratum[np.isin(stratum, mistyped)] = -1
+
+    telling = {*candidates, *model.variables, *model.audit.values(), *model.trim.values()}
+    telling -= {*prepared.strata.keys[0], *model.domain_variables} - set(candidates)
+    telling = {name for name in telling if not prepared.variables[name].names_places}
+    links = with_unseen_placed(links, prepared.variables, {v: codes[v] for v in telling}, stratum)
+    people = people_of(links)
+    return Listed(
+        names,
+        people,
+        prepared.variables,
+        codes,
+        prepared.strata.keys,
+        people.settled(stratum)[0],
+        candidates,
+        _with_more_matches(links, people),
+        max(design_effect, 1.0),
+        sampled and _whole_census(sampled, prepared),
+    )
+
+
+def _with_more_matches(links: Links, people: People) -> Floats | None:
+    """Links move only as far as they are in doubt, so the change is scaled up to their error."""
+    if not links.sd:
+        return None
+    other = links.alternative(1.0)
+    if (gained := other.matches - links.matches) <= 1e-9:
+        return None
+    return people.weight + (people_of(other).weight - people.weight) * links.sd / gained
+
+
+def _whole_census(sampled: Sampled, sample: Prepared) -> WholeCensus:
+    design, whole = sampled.design, sampled.whole
+    census = whole.lists[design.census]
+    census = census.where(census.variables[sampled.area] >= 0)
+    place = {tuple(key.values()): p for p, key in enumerate(design.keys)}
+    names: Sequence[str] = list(design.keys[0])
+    of_stratum: Ints = np.array(
+        [*(place[tuple(k[n] for n in names)] for k in whole.strata.keys), -1]
+    )
+    records = len(sample.lists[design.census].stratum)
+    return WholeCensus(design, sampled.area, census.variables, of_stratum[census.stratum], records)
+
+
+def listed_rows(
+    coder: Coder,
+    model: CoverageModel,
+    lists: Sequence[str],
+    history: Ints,
+    counts: Floats,
+    strata: Strata,
+    used: Flags,
+) -> Listed:
+    """The people of a table that is linked already. A row is a record of each list it is on."""
+    by = list(strata.keys[0]) if strata.keys else []
+    found = model_variables(coder, model, {}, ())
+    variables = {name: each.variable for name, each in found.items()}
+    variables |= {name: Variable(name, sorted({key[name] for key in strata.keys})) for name in by}
+    codes = {name: each.codes[0][used] for name, each in found.items()}
+    check_variables(model, variables, {"table": codes}, by)
+
+    on = histories(len(lists))[history[used]][:, np.argsort(lists)]
+    records = np.where(on, np.arange(len(on))[:, None], -1)
+    people = People(records, on @ (1 << np.arange(len(lists))), counts[used])
+    stratum = np.append(np.arange(len(strata.keys)), -1)[strata.of_record[0][used]]
+    return Listed(tuple(sorted(lists)), people, variables, codes, strata.keys or [{}], stratum)

@@ -1,0 +1,69 @@
+"""What the columns are for, and so which of them each list must have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from estimation.coverage_model.listed import CoverageModel
+from linkage.comparing.comparator import Comparator, Kind
+from linkage.deriving import Derivation, needed
+from linkage.linking.keys import Key
+
+
+@dataclass(frozen=True)
+class Uses:
+    fields: Mapping[str, Comparator] = field(default_factory=dict)
+    strata: Sequence[str] = ()
+    keys: Sequence[Key] = ()
+    identifiers: Sequence[Key] = ()  # the keys that make a rule by themselves
+    covariates: Sequence[str] = ()
+    areas: Sequence[str] = ()
+    weights: Sequence[str] = ()
+    collapse_duplicates: bool = True
+    derivations: Sequence[Derivation] = ()
+    reference_date: date | None = None
+    model: CoverageModel = field(default_factory=CoverageModel)
+
+    @property
+    def modelled(self) -> list[str]:
+        """The columns that the coverage model names."""
+        own = [*self.model.audit.values(), *self.model.trim.values()]
+        return list(dict.fromkeys([*self.model.variables, *own]))
+
+    @property
+    def compared(self) -> dict[str, Kind | None]:
+        """The columns that compare or link records, and how each is standardised."""
+        kinds = {key.column: key.kind for key in self.keys if key.kind}
+        names = [*self.fields, *self.covariates, *(key.column for key in self.keys)]
+        return {name: self.kind(name) or kinds.get(name) for name in sorted(names)}
+
+    @property
+    def columns(self) -> list[str]:
+        """The shared names of the columns that are read from the files."""
+        return needed(self.derivations, [*self._on_every_list, *self.modelled])[1]
+
+    @property
+    def derivations_needed(self) -> list[Derivation]:
+        return needed(self.derivations, [*self._on_every_list, *self.modelled])[0]
+
+    @property
+    def names(self) -> list[str]:
+        """The columns in use, whether they are read or derived."""
+        return list(dict.fromkeys([*self.columns, *(d.name for d in self.derivations_needed)]))
+
+    def not_needed_on(self, list_name: str) -> list[str]:
+        """The `columns` that only another list's audit or score needs."""
+        own = [each[list_name] for each in (self.model.audit, self.model.trim) if list_name in each]
+        wanted = needed(self.derivations, [*self._on_every_list, *own])[1]
+        return [name for name in self.columns if name not in wanted]
+
+    def kind(self, name: str) -> Kind | None:
+        """How a column is standardised, if its comparison decides that."""
+        kind = self.fields[name].kind if name in self.fields else "text"
+        return None if kind == "text" else kind
+
+    @property
+    def _on_every_list(self) -> list[str]:
+        keys = (key.column for key in self.keys)
+        names = [*self.strata, *self.weights, *self.fields, *self.covariates, *keys]
+        return [*names, *self.model.variables]

@@ -1,0 +1,195 @@
+"""Columns as the variables of a coverage model: numbers, categories, or an audit's verdicts."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Ints
+from estimation.coverage_model.listed import CoverageModel
+from estimation.coverage_model.terms import MOST_CATEGORIES, Variable, names_in
+from estimation.errors import InputError
+from linkage.coding import CodedColumn, Coder
+from linkage.comparing.comparator import Kind
+from linkage.standardising.text import NO, YES
+
+# More distinct numbers than this are put in as many bins of equal size, which no curve can tell.
+_MOST_NUMBERS = 1000
+# A column with many numbers may have this share of slips. One with few, such as 1, 2 and "3+",
+# none.
+_UNREADABLE_SHARE, _MANY_NUMBERS = 0.05, 12
+# With fewer records a value than this on average, a column tells people apart, not kinds of them.
+_RECORDS_A_VALUE = 5
+
+
+class Coded(NamedTuple):
+    variable: Variable
+    codes: Sequence[Ints]  # by list and record
+    column: CodedColumn
+
+
+def model_variables(
+    coder: Coder, model: CoverageModel, kinds: Mapping[str, Kind | None], strata: Collection[str]
+) -> dict[str, Coded]:
+    """Those that `model` names, and the `strata`. `kinds` has the columns that link or compare."""
+    found = {name: _categories(name, coder.coded(name, "text"), numbered=True) for name in strata}
+    linear = {part.name for term in model.terms or () for part in term if part.linear}
+    for name in model.variables:
+        if name in linear and (name not in found or found[name].variable.numbers is None):
+            if name in found:
+                raise InputError(f"linear({name}) needs whole numbers, as '{name}' forms strata.")
+            found[name] = _numbers(name, coder.coded(name, "number"))
+        elif name not in found:
+            may_be_code = name in kinds or name not in names_in(model.terms or ())
+            found[name] = _as_it_is(coder, name, kinds.get(name), may_be_code=may_be_code)
+    for name in model.trim.values():
+        found.setdefault(name, _numbers(name, coder.coded(name, "number")))
+    for name in model.audit.values():
+        found[name] = _verdicts(name, coder.coded(name, "text"))
+    return found
+
+
+def candidate_variables(coder: Coder, kinds: Mapping[str, Kind | None]) -> dict[str, Coded]:
+    """Of the columns `kinds`, those that tell kinds of people apart, and that every list has."""
+    found = {}
+    for name, kind in kinds.items():
+        column = coder.coded(name, kind)
+        if column.kind == "number" or (
+            column.kind == "text" and _has_kinds(column.values, column.codes)
+        ):
+            coded = _as_it_is(coder, name, kind, may_be_code=True)
+            if not coded.variable.names_places and len(coded.variable.labels) > 1:
+                found[name] = coded
+    return found
+
+
+def check_variables(
+    model: CoverageModel,
+    variables: Mapping[str, Variable],
+    codes: Mapping[str, Mapping[str, Ints]],
+    strata: Collection[str],
+) -> None:
+    """Refuse a variable that the lists cannot support. `codes` is by list and variable."""
+    own = [*model.audit.items(), *model.trim.items()]
+    for list_name, name in [*own, *((each, name) for each in codes for name in model.variables)]:
+        if list_name in codes and not (codes[list_name][name] >= 0).any():
+            raise InputError(
+                f"In list '{list_name}', '{name}' has no values. "
+                + (
+                    "Fill it in, or remove it from [overcoverage]."
+                    if (list_name, name) in own
+                    else "A coverage model needs it on every list: fill it in, or leave it out."
+                )
+            )
+    covariates = names_in(model.terms or ())
+    for name in model.variables:
+        variable, by_list = variables[name], [each[name] for each in codes.values()]
+        values = np.count_nonzero(np.bincount(np.concatenate(by_list) + 1)[1:])
+        if name in covariates and values < 2:
+            raise InputError(
+                f"The covariate '{name}' is the same for everybody, so it cannot explain who is "
+                "missed. Remove it from the covariates."
+            )
+        if name in strata:
+            continue
+        if name in covariates and variable.names_places:
+            raise InputError(
+                f"The covariate '{name}' has {values:,} values, and at most {MOST_CATEGORIES} can "
+                "be modelled. Group them with recode, or with prefix or band in [derive]. If they "
+                "are places, move it to strata or domains."
+            )
+        few = values <= MOST_CATEGORIES or (
+            variable.numbers is None and _has_kinds(variable.labels, by_list)
+        )
+        if name in model.domain_variables and not few:
+            raise InputError(
+                f"'{name}' has {values:,} values, too many for domains. Group them with recode, "
+                "or with prefix or band in [derive]."
+            )
+
+
+def _has_kinds(values: Sequence[str] | Collection[object], codes: Iterable[Ints]) -> bool:
+    return _RECORDS_A_VALUE * len(values) <= sum(int((own >= 0).sum()) for own in codes)
+
+
+def _as_it_is(coder: Coder, name: str, kind: Kind | None, *, may_be_code: bool) -> Coded:
+    """Numbers if it holds them, unless so many whole ones are more likely codes or identifiers."""
+    column = coder.coded(name, kind)
+    if column.kind == "date":
+        raise InputError(
+            f"'{name}' holds dates, which have too many values for a coverage model. Write "
+            f'"age({name})" with a reference_date, or "year({name})".'
+        )
+    if column.kind == "number":
+        return _numbers(name, column)
+    if column.kind == "text" and not (may_be_code and _are_codes(column)):
+        with suppress(InputError):
+            numbers = coder.coded(name, "number")
+            lost = sum(v.notes.get("unreadable_values", 0) for v in numbers.by_list)
+            allowed = _UNREADABLE_SHARE * sum(map(len, numbers.codes))
+            if lost <= allowed * (len(numbers.values) > _MANY_NUMBERS) and not _identifies(column):
+                return _numbers(name, numbers)
+    return _categories(name, column)
+
+
+def _are_codes(column: CodedColumn) -> bool:
+    """A mistyped year or age is rare, so only the values that recur are counted."""
+    records = np.bincount(np.concatenate(column.codes) + 1)[1:]
+    usual = np.cumsum(np.sort(records)) > _UNREADABLE_SHARE * records.sum()
+    return int(usual.sum()) > MOST_CATEGORIES
+
+
+def _identifies(column: CodedColumn) -> bool:
+    most = max(int((codes >= 0).sum()) for codes in column.codes)
+    distinct = len(column.values) > max(_MOST_NUMBERS, (1 - _UNREADABLE_SHARE) * most)
+    return distinct and all(map(str.isdigit, column.values))
+
+
+def _categories(name: str, column: CodedColumn, *, numbered: bool = False) -> Coded:
+    labels = column.usual_spellings()
+    order = sorted(range(len(labels)), key=lambda code: _natural(str(column.values[code])))
+    whole = numbered and all(value.isascii() and value.isdigit() for value in column.values)
+    numbers = column.values[order].astype(float) if whole else None
+    variable = Variable(name, [labels[code] for code in order], numbers)
+    return _recoded(variable, np.argsort(order), column)
+
+
+def _natural(label: str) -> list[tuple[str, float]]:
+    """An order in which "under 5" comes before "5 to 9", and that before "10 to 14"."""
+    if re.fullmatch(r"under -?[\d.]+", label):
+        return []
+    parts = re.split(r"((?:^-)?[0-9]{1,15}(?:\.[0-9]+)?)", label)
+    return list(zip(parts[::2], [*map(float, parts[1::2]), -np.inf], strict=True))
+
+
+def _numbers(name: str, column: CodedColumn) -> Coded:
+    numbers, code = np.unique(column.values.astype(float), return_inverse=True)
+    highest = numbers
+    if len(numbers) > _MOST_NUMBERS:
+        known = np.concatenate([codes[codes >= 0] for codes in column.codes])
+        records = np.bincount(code[known], minlength=len(numbers))
+        _, bins = np.unique(np.cumsum(records) * _MOST_NUMBERS // len(known), return_inverse=True)
+        highest = numbers[np.cumsum(np.bincount(bins)) - 1]
+        numbers, code = (
+            np.bincount(bins, numbers * records) / np.bincount(bins, records),
+            bins[code],
+        )
+    return _recoded(Variable(name, [f"{n:.15g}" for n in highest], numbers), code, column)
+
+
+def _verdicts(name: str, column: CodedColumn) -> Coded:
+    verdict = np.array([1 if v in YES else 0 if v in NO else -2 for v in column.values], dtype=int)
+    coded = _recoded(Variable(name, ("0", "1")), verdict, column)
+    if unread := sum(int((codes == -2).sum()) for codes in coded.codes):
+        raise InputError(
+            f"The audit column '{name}' has {unread:,} values that are not 1 (in the population), "
+            "0 (not in it) or blank (not checked). Map them with recode."
+        )
+    return coded
+
+
+def _recoded(variable: Variable, code: Ints, column: CodedColumn) -> Coded:
+    by_code: Ints = np.append(code, -1).astype(np.int16 if len(code) < 2**15 else np.int32)
+    return Coded(variable, [by_code[codes] for codes in column.codes], column)
