@@ -3,7 +3,8 @@
 `method` is the way in, and `listed` is what it starts from; docs/coverage-model.md states the
 model.
 
-- `unseen`, `cells` and `imputation` count people by kind, and `terms` and `columns` describe kinds.
+- `unseen`, `cells`, `imputation`, `misreporting` and `tally` count people by kind, and `terms` and
+  `columns` describe kinds.
 - `likelihood`, `shrinkage`, `maximising` and `fitting` fit a model; `selection` and `dependence`
   choose it.
 - `audit` and `trimming` take out the records of people who are not in the population.

@@ -35,11 +35,14 @@ class Cells:
         return np.ascontiguousarray((self.spread @ by_entry).toarray().T)
 
 
-def cells_of(people: People, by_record: Mapping[str, Ints], stratum: Ints) -> Cells:
+def cells_of(
+    people: People, by_record: Mapping[str, Ints], stratum: Ints, leaning: Mapping[str, Floats]
+) -> Cells:
     """`by_record` has each variable's codes, and `stratum` is by row; -1 is a gap.
 
     A gap in one record is filled from the person's others. Records that disagree share the
-    person equally, so that errors blur the matched and the unmatched people alike.
+    person equally, so that errors blur the matched and the unmatched people alike. `leaning` says,
+    by variable and code, how prone to a gap the people with that value are.
     """
     rows, lists = people.records.shape
     held = [people.values(codes) for codes in by_record.values()]
@@ -63,7 +66,9 @@ def cells_of(people: People, by_record: Mapping[str, Ints], stratum: Ints) -> Ce
 
     entries, entry = distinct_rows(views.T)
     weight = np.bincount(entry, np.rint(people.weight[row] * share / _GRAIN) * _GRAIN)
-    source, complete, part = filled(entries, np.asarray(weight, dtype=float))
+    source, complete, part = filled(
+        entries, np.asarray(weight, dtype=float), [leaning[name] for name in by_record]
+    )
     codes, cell = distinct_rows(complete[:, 1:])
     spread = sparse.csr_array((part, (cell, source)), (len(codes), len(entries)))
     by_name = dict(zip([STRATUM, *by_record], np.ascontiguousarray(codes.T), strict=True))

@@ -1,7 +1,6 @@
 """What can go wrong with a coverage model, and the status that it calls for."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 
 import numpy as np
 
@@ -31,7 +30,6 @@ NOT_CONVERGED = Finding(
 )
 # A log odds this uncertain is not bounded by the data at all.
 _UNBOUNDED_SD = 10.0
-_BANDS = 10  # of a number, when two lists' values are compared
 
 
 def is_separated(fit: Fit) -> bool:
@@ -77,20 +75,7 @@ def thin_findings(share: float) -> list[Finding]:
 
 def mismatch(listed: Listed, name: str) -> float:
     """The share of the matched people by which two lists' distributions of a variable differ."""
-    variable, people = listed.variables[name], listed.people
-    pairs = np.flatnonzero((people.history & (people.history - 1) > 0) & (people.weight > 0.5))
-    codes = np.append(listed.codes[name], -1)[people.records[pairs]]
-    worst, values = 0.0, len(variable.labels)
-    for first, second in combinations(codes.T, 2):
-        known = (first >= 0) & (second >= 0)
-        a, b = (np.bincount(each[known], minlength=values) for each in (first, second))
-        if variable.numbers is not None and values > _BANDS:
-            band = np.cumsum(a + b) * _BANDS // ((a + b).sum() + 1)
-            a, b = np.bincount(band, a), np.bincount(band, b)
-        # Chance errors alone would leave gaps of up to about the root of their number, a value.
-        noise = np.sqrt((first != second)[known].sum() * len(a))
-        worst = max(worst, (np.abs(a - b).sum() / 2 - noise) / max(known.sum(), 1))
-    return worst
+    return max(pair.mismatch for pair in listed.reports(name)[1:])
 
 
 def coding_findings(listed: Listed, names: Sequence[str]) -> list[Finding]:

@@ -4,6 +4,8 @@ Donors have the same capture history where possible. Matched people have two cha
 value, so a gap is a sign of being on one list, and must not become a kind of person.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimation.arrays import Floats, Ints
@@ -16,10 +18,11 @@ _ENOUGH = 3.0
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, so no random numbers are needed
 
 
-def filled(entries: Ints, weight: Floats) -> tuple[Ints, Ints, Floats]:
+def filled(entries: Ints, weight: Floats, leaning: Sequence[Floats]) -> tuple[Ints, Ints, Floats]:
     """Rows with no gap: the entry that each comes from, its codes, and its share of that entry.
 
-    The columns of `entries` are the history, the stratum, and then the variables.
+    The columns of `entries` are the history, the stratum, and then the variables. Each variable has
+    a `leaning` towards some values, by code.
     """
     gaps = entries < 0
     whole = ~gaps.any(axis=1)
@@ -33,7 +36,10 @@ def filled(entries: Ints, weight: Floats) -> tuple[Ints, Ints, Floats]:
             together = (~gaps[:, lacking].any(axis=1) & (weight > 0)).any()
             for columns in [lacking] if together else np.eye(len(lacking), dtype=bool)[lacking]:
                 pool = np.flatnonzero(~gaps[:, columns].any(axis=1) & (weight > 0))
-                donors = _donors(entries[takers], entries[pool], weight[pool], ~lacking)
+                drawn = weight[pool]
+                for v in np.flatnonzero(columns[2:]).tolist():
+                    drawn = drawn * leaning[v][entries[pool, 2 + v]]
+                donors = _donors(entries[takers], entries[pool], drawn, ~lacking)
                 codes[:, columns] = entries[pool][:, columns][donors.ravel()]
             parts.append((np.repeat(takers, _DONORS), codes, np.full(len(codes), 1 / _DONORS)))
     source, codes, share = (np.concatenate(each) for each in zip(*parts, strict=True))

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.census.post_enumeration import Design
+from estimation.coverage_model.misreporting import Reports
 from estimation.coverage_model.terms import Term, Variable, names_in
 from estimation.multiple_systems.method import Method
 from estimation.people import People
@@ -61,6 +66,24 @@ class Listed:
     with_more_matches: Floats | None = None
     design_effect: float = 1.0  # see `sizes`
     census: WholeCensus | None = None
+    _reports: dict[str, list[Reports]] = field(default_factory=dict, repr=False)
+
+    def reports(self, name: str) -> list[Reports]:
+        """For all pairs of lists together, and then for each pair."""
+        if name not in self._reports:
+            codes, variable = np.append(self.codes[name], np.int16(-1)), self.variables[name]
+            pairs = [codes[records] for records in self._matched]
+            each = [Reports(variable, own) for own in pairs]
+            whole = each[0] if len(each) == 1 else Reports(variable, np.hstack(pairs))
+            self._reports[name] = [whole, *each]
+        return self._reports[name]
+
+    @cached_property
+    def _matched(self) -> list[Ints]:
+        """For each two lists, both records of the people who are probably on both."""
+        records = self.people.records.compress(self.people.weight > 0.5, axis=0)
+        pairs = (np.array(pair) for pair in combinations(records.T, 2))
+        return [pair.compress((pair >= 0).all(axis=0), axis=1) for pair in pairs]
 
     @property
     def stratum_variables(self) -> list[str]:

@@ -14,7 +14,7 @@ from estimation.coverage_model.listed import CoverageModel, Listed
 from estimation.coverage_model.modelling import Modelled, choose, modelled
 from estimation.coverage_model.sizes import Partition
 from estimation.coverage_model.survey import weighted_census
-from estimation.coverage_model.terms import Variable, written
+from estimation.coverage_model.terms import written
 from estimation.distinct import distinct_rows
 from estimation.intervals import replicate_findings
 from estimation.replication import Replication
@@ -70,7 +70,7 @@ def _for_the_lists(
     listed: Listed, model: CoverageModel, found: Modelled, replication: Replication
 ) -> Estimates:
     sizes, codes = found.sizes, found.table.codes
-    partitions = _partitions(listed.strata, model.domains, listed.variables, codes)
+    partitions = _partitions(listed, listed.strata, model.domains, codes)
     size = sizes.observed + sizes.missed
     thin = size * checks.thin_cells(sizes)
     strata, *domains = sizes.estimates(partitions, listed.lists, replication)
@@ -94,11 +94,8 @@ def _for_the_census(
 ) -> Estimates:
     assert listed.census is not None
     design, sizes = listed.census.design, found.sizes
-    position = listed.lists.index(design.census)
-    census = weighted_census(
-        listed.census, position, sizes, found.table, found.blocks, found.before
-    )
-    partitions = _partitions(design.keys, model.domains, listed.variables, census.table.codes)
+    census = weighted_census(listed, sizes, found.table, found.blocks, found.before)
+    partitions = _partitions(listed, design.keys, model.domains, census.table.codes)
     strata, *domains = census.estimates(partitions, replication)
 
     areas, size = len(design.weights), sizes.observed + sizes.missed
@@ -115,19 +112,24 @@ def _for_the_census(
 
 
 def _partitions(
+    listed: Listed,
     strata: Sequence[Mapping[str, str]],
     domains: Sequence[Sequence[str]],
-    variables: Mapping[str, Variable],
     codes: Mapping[str, Ints],
 ) -> list[Partition]:
-    partitions = [Partition(codes[STRATUM], strata)]
+    partitions = [Partition(codes[STRATUM], strata, np.zeros(len(strata)))]
+    variables = listed.variables
     for names in domains:
         values, part = distinct_rows(np.column_stack([codes[name] for name in names]))
         keys = [
             {name: variables[name].labels[code] for name, code in zip(names, row, strict=True)}
             for row in values.tolist()
         ]
-        partitions.append(Partition(part, keys))
+        astray = np.zeros(len(keys))
+        for name, own in zip(names, values.T, strict=True):
+            if name not in listed.stratum_variables:
+                astray += listed.reports(name)[0].astray[own]
+        partitions.append(Partition(part, keys, astray))
     return partitions
 
 

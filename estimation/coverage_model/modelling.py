@@ -18,8 +18,8 @@ from estimation.coverage_model.fitting import Block, Table, fitted, refitted
 from estimation.coverage_model.listed import CoverageModel, Listed
 from estimation.coverage_model.selection import MOST_UNASKED_COLUMNS, blocks_for, chosen_terms
 from estimation.coverage_model.sizes import Doubt, Sizes
-from estimation.coverage_model.tally import tallied
-from estimation.coverage_model.terms import Part, Term, in_order, with_margins, written
+from estimation.coverage_model.tally import tallied, unblurred
+from estimation.coverage_model.terms import Part, Term, in_order, names_in, with_margins, written
 from estimation.coverage_model.trimming import trimmed
 from estimation.result import Finding, Status
 
@@ -57,6 +57,9 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
     places = {name for name in listed.stratum_variables if listed.variables[name].names_places}
     places |= {listed.census.area} if listed.census else set()
     terms = [term for term in terms if not places & dict(term).keys()]  # they are groups already
+    if not listed.census:  # there the model is for the census's records, as they are written
+        own = [name for name in names_in(terms) if name not in listed.stratum_variables]
+        tally, table = unblurred(tally, table, own)
     shrunken = _shrunken(listed, model, table)
     blocks, scale = blocks_for(table, terms, shrunken), listed.design_effect
     before = counts = table.counts * scale

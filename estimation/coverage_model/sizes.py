@@ -19,6 +19,10 @@ from estimation.streams import stream
 # Nobody stands for more than this many unlisted people. A chance so small has set the status
 # anyway.
 LONGEST_ODDS = 1000.0
+# How many of a domain's people go astray is seen, but not quite how many others come in their
+# place. In simulation the net error is up to about half of that number, so this is its standard
+# error.
+_NET_ASTRAY = 0.3
 _LONGEST_LEAP = 30  # in a logarithm: beyond any real value, and safe from overflow
 
 
@@ -37,10 +41,16 @@ class Partition(NamedTuple):
 
     of_cell: Ints
     keys: Sequence[Mapping[str, str]]
+    astray: Floats  # by part: the share of its people whose records put them in another, or in none
 
 
 def drawn_sizes(
-    observed: Floats, missed: Floats, variance: Floats, moves: Floats, rng: np.random.Generator
+    observed: Floats,
+    missed: Floats,
+    variance: Floats,
+    moves: Floats,
+    astray: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """(parts, replicates). `moves` are first-order changes in `missed`, which has own `variance`.
 
@@ -49,9 +59,11 @@ def drawn_sizes(
     missed, variance = missed[:, None] + 1e-12, variance[:, None] + 1e-12
     expected = missed * np.exp(np.clip(moves / missed, -_LONGEST_LEAP, _LONGEST_LEAP))
     # Where the unlisted are few, and perhaps none, their number is skewed.
-    return np.asarray(
-        observed[:, None] + rng.gamma(expected * missed / variance, variance / missed)
-    )
+    sizes = observed[:, None] + rng.gamma(expected * missed / variance, variance / missed)
+    if astray.any():
+        sd = np.sqrt((_NET_ASTRAY * astray) ** 2 + 2 * astray / np.maximum(observed, 1.0))
+        sizes *= np.exp(sd[:, None] * rng.standard_normal(sizes.shape))
+    return np.asarray(sizes)
 
 
 @dataclass(frozen=True)
@@ -131,12 +143,13 @@ class Sizes:
         deviates = self.doubt_deviates(replication)
         on_list = self.fit.likelihood.outcomes[:, : len(lists)].T @ self.counts
         found = []
-        for part, keys in partitions:
+        for partition in partitions:
+            part, keys, _ = partition
             observed, missed, *listed = (
                 sums(part, by_cell, len(keys)).tolist()
                 for by_cell in (self.observed, self.missed, *on_list)
             )
-            replicates = self._replicates(part, len(keys), steps, deviates, rng)
+            replicates = self._replicates(partition, steps, deviates, rng)
             found.append(
                 [
                     with_interval(
@@ -145,7 +158,7 @@ class Sizes:
                         ),
                         replicates[p],
                         replication.confidence,
-                        0.0 if self.doubts else observed[p],
+                        0.0 if self.doubts or partition.astray[p] else observed[p],
                     )
                     for p, key in enumerate(keys)
                 ]
@@ -153,8 +166,9 @@ class Sizes:
         return found
 
     def _replicates(
-        self, part: Ints, parts: int, steps: Point, deviates: Floats, rng: np.random.Generator
+        self, partition: Partition, steps: Point, deviates: Floats, rng: np.random.Generator
     ) -> Floats:
+        part, parts = partition.of_cell, len(partition.keys)
         observed, missed, variance = (
             sums(part, by_cell, parts)
             for by_cell in (self.observed, self.missed, self._own_variance)
@@ -162,7 +176,7 @@ class Sizes:
         moves = self.fit.likelihood.moves_by(part, parts, self._slope_in_eta, steps)
         if self.model_error is not None:
             moves += missed[:, None] * self.model_error
-        sizes = drawn_sizes(observed, missed, variance, moves, rng)
+        sizes = drawn_sizes(observed, missed, variance, moves, partition.astray, rng)
         for by_cell, draws in zip(self.doubted, deviates, strict=True):
             sizes += sums(part, by_cell, parts)[:, None] * draws
         return np.asarray(sizes)

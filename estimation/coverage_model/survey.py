@@ -17,7 +17,7 @@ from estimation.census.post_enumeration import resampled_areas
 from estimation.coverage_model.cells import STRATUM, cells_of
 from estimation.coverage_model.fitting import YES_OR_NO, Block, Table, fitted
 from estimation.coverage_model.likelihood import Point
-from estimation.coverage_model.listed import WholeCensus
+from estimation.coverage_model.listed import Listed, WholeCensus
 from estimation.coverage_model.maximising import Fit
 from estimation.coverage_model.sizes import LONGEST_ODDS, Partition, Sizes, drawn_sizes
 from estimation.intervals import with_interval
@@ -58,7 +58,8 @@ class WeightedCensus:
             shared += self.sample.missed.sum() * np.expm1(self.sample.model_error)
         missed, found = self.observed * self.odds, []
         own_variance = missed * (1 + self.odds) * self.sample.design_effect
-        for part, keys in partitions:
+        for partition in partitions:
+            part, keys, _ = partition
             people, unlisted, variance = (
                 sums(part, by_cell, len(keys)) for by_cell in (self.observed, missed, own_variance)
             )
@@ -67,7 +68,7 @@ class WeightedCensus:
             if any(v.name == self.census.area or v.names_places for v in variables):
                 # Most places are not in the sample, so each one's own effect is unknown.
                 moves += unlisted[:, None] * self.area_sd * rng.standard_normal(moves.shape)
-            sizes = drawn_sizes(people, unlisted, variance, moves, rng)
+            sizes = drawn_sizes(people, unlisted, variance, moves, partition.astray, rng)
             sizes *= 1 + shared / self.sample.total
             found.append(
                 [
@@ -75,7 +76,7 @@ class WeightedCensus:
                         Estimate(n + x, n, stratum=key, details={"on_list": {name: n}}),
                         replicates,
                         replication.confidence,
-                        n,
+                        0.0 if partition.astray.any() else n,
                     )
                     for key, n, x, replicates in zip(
                         keys, people.tolist(), unlisted.tolist(), sizes, strict=True
@@ -103,19 +104,23 @@ class WeightedCensus:
 
 
 def weighted_census(
-    census: WholeCensus,
-    position: int,
+    listed: Listed,
     sample: Sizes,
     table: Table,
     blocks: Sequence[Block],
     before: Floats,
 ) -> WeightedCensus:
-    """The census is list `position` of the sample's `table`. `before` has its overcoverage."""
+    """`table` is the sample's, and `before` is its counts with their overcoverage."""
+    census = listed.census
+    assert census is not None
     design, records = census.design, len(census.post_stratum)
+    position = listed.lists.index(design.census)
     alone = People(np.arange(records)[:, None], np.ones(records, np.int16), np.ones(records))
     names = [name for name in table.codes if name != STRATUM]
-    names = [name for name in names if name in census.codes]
-    cells = cells_of(alone, {name: census.codes[name] for name in names}, census.post_stratum)
+    leaning = {name: listed.reports(name)[0].gap_leaning for name in names}
+    cells = cells_of(
+        alone, {name: census.codes[name] for name in names}, census.post_stratum, leaning
+    )
     counted = cells.counts(alone.history, alone.weight)[1]
     codes: Mapping[str, Ints] = {
         name: np.append(

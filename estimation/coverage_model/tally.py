@@ -26,6 +26,7 @@ class Tally:
     cells: Cells
     used: Flags
     left_out: Floats  # by stratum: its people, if it is left out
+    factor: Floats | float = 1.0  # see `misreporting`
     kept: Mapping[int, Floats] = field(default_factory=dict)
 
     def counts(self, weight: Floats | None = None, history: Ints | None = None) -> Floats:
@@ -38,7 +39,7 @@ class Tally:
             for (j, kept), stay in zip(self.kept.items(), stays, strict=True):
                 part, rest = (part * kept, rest) if stay else (part * (1 - kept), rest & ~(1 << j))
             total += self.cells.counts(rest, part)[1:].compress(self.used, axis=1)
-        return total
+        return total * self.factor
 
 
 def tallied(
@@ -48,7 +49,10 @@ def tallied(
     if pooled:
         listed = replace(listed, strata=[{}], stratum=0 * listed.stratum, census=None)
     own = [name for name in names if name not in listed.stratum_variables]
-    cells = cells_of(listed.people, {name: listed.codes[name] for name in own}, listed.stratum)
+    leaning = {name: listed.reports(name)[0].gap_leaning for name in own}
+    cells = cells_of(
+        listed.people, {name: listed.codes[name] for name in own}, listed.stratum, leaning
+    )
     stratum, strata = cells.codes[STRATUM], len(listed.strata)
     tally = Tally(listed, cells, np.ones(len(stratum), dtype=bool), np.zeros(strata))
     counts, on = tally.counts(), histories(len(listed.lists))[1:].astype(float)
@@ -72,6 +76,18 @@ def tallied(
         distinct_rows(np.column_stack([codes[name] for name in grouping]))[1],
     )
     return replace(tally, used=used, left_out=people * uncovered), table
+
+
+def unblurred(tally: Tally, table: Table, names: Sequence[str]) -> tuple[Tally, Table]:
+    """With the wrong values of `names` allowed for. Each stratum keeps its capture table."""
+    factor, stratum = np.ones(table.counts.shape), table.codes[STRATUM]
+    for name in names:
+        factor *= tally.listed.reports(name)[0].unblurring(table.codes[name], table.counts)
+    for own, counts in zip(factor, table.counts, strict=True):
+        own *= (sums(stratum, counts + 1e-12) / (sums(stratum, own * (counts + 1e-12)) + 1e-300))[
+            stratum
+        ]
+    return replace(tally, factor=factor), replace(table, counts=table.counts * factor)
 
 
 def _uncovered(people: Floats, overlap: Floats) -> Flags:
