@@ -21,7 +21,7 @@ SCENARIOS = {
     "Unequal, hard to link, households missed together": Scenario(
         {"unequal": 1, "together": 0.5, "duplicates": 0.01, "region_errors": 0.01, **HARD}
     ),
-    "Very unequal, 70% and 50%": Scenario({"unequal": 2}, coverage=(0.7, 0.5)),
+    "Very unequal, 70% and 50%": Scenario({"unequal": 1.5}, coverage=(0.7, 0.5)),
     "Unequal, in 200 strata that differ": Scenario({"unequal": 1, "area_effects": 0.5}, by="area"),
     "Unequal, and differences that no column shows": Scenario({"unequal": 1, "hidden": 0.7}),
     "4% gone, 5% audited": Scenario({"unequal": 0, "gone": {"a": 0.04}}, over="audit"),

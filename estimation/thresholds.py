@@ -144,7 +144,7 @@ CODED_DIFFERENTLY = Limits(0.05, 0.2)
 IMPUTED = Limits(0.25)
 # The share of the audited records with a partner that are not in the population. Those whom only
 # the other list holds are of the same order, and each raises the total by a person or more.
-GONE_FROM_SEVERAL_LISTS = Limits(0.005)
+GONE_FROM_SEVERAL_LISTS = Limits(0.005, 0.1)
 # Steps of trimming differ if by more than this many standard errors of their difference, which
 # allows for a dozen comparisons; and by more than the second figure times the estimate's own.
 TRIM_ERRORS, TRIM_TOO_SMALL_TO_MATTER = 2.5, 0.25

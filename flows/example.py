@@ -12,7 +12,18 @@ TRUE_SIZE = 20_000
 _TOP = f"""\
 seed = 1
 strata = ["region"]
+reference_date = 2025-12-31
 true_size = {TRUE_SIZE}    # known only in a simulation; shown beside the estimate
+
+[derive]
+age = "age(dob)"
+age_band = "band(age, 0, 20, 30, 45, 65)"
+"""
+_MODEL = """
+# Young adults, men and renters are missed more often, by every list.
+[coverage_model]
+covariates = ["age", "sex", "tenure"]
+domains = [["age_band", "sex"]]
 """
 _FIELDS = """
 [fields]
@@ -32,14 +43,13 @@ link_on = [
     ["prefix(forename, 3)", "soundex(surname)", "year(dob)", "address"],
 ]
 """
-_NO_ID = 0.002
+_NO_ID, _GONE, _AUDITED = 0.002, 0.04, 0.1
 
 
 def _config(purpose: str, lists: str, *tables: str) -> str:
     paths = "".join(f'\n[lists.{name}]\npath = "{name}.csv"\n' for name in lists.split())
-    return (
-        f"# {purpose}\n# person_id is the truth, and is not used.\n{_TOP}{paths}{''.join(tables)}"
-    )
+    heading = f"# {purpose}\n# person_id is the truth, and is not used.\n"
+    return "".join([heading, _TOP, paths, *tables, _MODEL])
 
 
 _CONFIGS = {
@@ -55,13 +65,21 @@ _CONFIGS = {
         _LINKING,
     ),
     "post-enumeration.toml": _config(
-        "A census of all areas, and a survey of one area in ten.",
+        "A census of all areas, and a survey of one area in five.",
         "census survey",
         _FIELDS.replace('postcode = "exact"\n', ""),
         "\n[linkage_free]\n",
         '\n[post_enumeration]\ncensus = "census"\nsurvey = "survey"\narea = "area"\nweight ='
         ' "weight"\n',
         "\n[disclosure]\nthreshold = 10\nrounding = 5\n",
+    ),
+    "overcoverage.toml": _config(
+        "A tax list that keeps people who have left. A tenth of its records were checked.",
+        "census tax",
+        _FIELDS,
+        "\n[linkage_free]\n",
+        '\n[overcoverage]\naudit = { tax = "resident" }\n'
+        '# With no audit, use a score instead: trim = { tax = "months_inactive" }\n',
     ),
     "both-routes.toml": _config(
         "Both routes side by side. With [fields], the links are checked as well.",
@@ -75,13 +93,17 @@ _CONFIGS = {
 
 def write_example(folder: Path) -> None:
     """Write the example into `folder`. A file that is there already is never replaced."""
-    coverage = {"census": 0.9, "register": 0.75, "health": 0.5, "survey": 0.85}
-    lists = simulate_lists(TRUE_SIZE, coverage, odds_ratios={("register", "health"): 2})
+    coverage = {"census": 0.9, "register": 0.75, "health": 0.5, "survey": 0.85, "tax": 0.7}
+    lists = simulate_lists(
+        TRUE_SIZE, coverage, odds_ratios={("register", "health"): 2}, unequal=1, gone={"tax": _GONE}
+    )
+    checked = stream(1, "audit").random(len(lists["tax"])) < _AUDITED
+    lists["tax"]["resident"] = lists["tax"]["resident"].where(checked)
     for name, rows in lists.items():
         known = stream(1, "national_id", name).random(len(rows)) > _NO_ID
         rows["national_id"] = ("N" + rows["person_id"].str.zfill(7)).where(known)
-    sampled = lists["survey"]["area"].astype(int) % 10 == 0
-    lists["survey"] = lists["survey"][sampled].assign(weight=10)
+    sampled = lists["survey"]["area"].astype(int) % 5 == 0
+    lists["survey"] = lists["survey"][sampled].assign(weight=5)
     files = {
         f"{name}.csv": rows.to_csv(index=False, lineterminator="\n") for name, rows in lists.items()
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation import thresholds
 from estimation.arrays import Flags, Floats
-from estimation.coverage_model.fitting import FLAT
+from estimation.coverage_model.fitting import FLAT, Outcomes
 from estimation.coverage_model.listed import Listed
 from estimation.coverage_model.maximising import Fit
 from estimation.coverage_model.sizes import Sizes
@@ -50,6 +50,20 @@ def separation_findings(free: Sizes, firm: Sizes) -> list[Finding]:
         "prior. Group the values of a covariate with recode, or use fewer covariates."
     )
     return [Finding(thresholds.UNCHECKED_SHARE.status(share), reason)] if share else []
+
+
+def overlap_findings(outcomes: Outcomes, counts: Floats) -> list[Finding]:
+    on, people = outcomes.statistics[:, : outcomes.lists], counts.sum(axis=1)
+    if (overlap := people[on.sum(axis=1) > 1].sum()) < thresholds.FEW_MATCHES:
+        reason = f"The overlap is only {overlap:.0f}, too few people for a stable estimate."
+    elif outcomes.lists == 2 and people[:2].min() < thresholds.NO_MATCH:
+        reason = (
+            "One list lies wholly within the other, so nobody seems to be missed. Check that "
+            "neither was made from the other."
+        )
+    else:
+        return []
+    return [Finding(Status.CAUTION, reason)]
 
 
 def thin_cells(sizes: Sizes) -> Flags:

@@ -55,14 +55,14 @@ def width(term: Term, variables: Mapping[str, Variable]) -> int:
     return prod(_width(part, variables[part.name], len(term)) for part in term)
 
 
-def _is_curve(variable: Variable) -> bool:
+def is_curve(variable: Variable) -> bool:
     return variable.numbers is not None and len(variable.labels) > _FEW_NUMBERS
 
 
 def _width(part: Part, variable: Variable, parts: int) -> int:
     if part.linear or len(variable.labels) <= 2:
         return 1
-    if _is_curve(variable):
+    if is_curve(variable):
         return _STEPS if parts == 1 else _STEPS_IN_AN_INTERACTION
     return len(variable.labels)
 
@@ -75,7 +75,7 @@ def _part(part: Part, variable: Variable, codes: Ints, people: Floats, parts: in
         # Over two standard deviations, a slope is on the scale of a difference between two groups.
         spread = 2 * np.sqrt(share @ (variable.numbers - share @ variable.numbers) ** 2)
         return _centred(codes, variable.numbers[:, None] / (spread or 1.0), people)
-    if not _is_curve(variable):
+    if not is_curve(variable):
         return _centred(codes, np.eye(values)[:, -columns:], people)
     # Ranks keep a long tail, or a mistyped value, from stretching the curve.
     fineness = columns * _LEVELS_IN_A_STEP

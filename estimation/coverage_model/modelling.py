@@ -1,7 +1,8 @@
 """Choose a coverage model, take out overcoverage, and fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from estimation.census.adjustments import overcount_findings
 from estimation.coverage_model import checks
 from estimation.coverage_model.audit import audited
 from estimation.coverage_model.cells import STRATUM
-from estimation.coverage_model.columns import width
+from estimation.coverage_model.columns import is_curve, width
 from estimation.coverage_model.dependence import dependence_of
 from estimation.coverage_model.fitting import Block, Table, fitted, refitted
 from estimation.coverage_model.listed import CoverageModel, Listed
@@ -68,11 +69,7 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
     overcoverage: dict[str, Any] = {}
 
     if model.trim:
-        # Records of nobody would pass for dependence, so the curve allows for any that is given.
-        given = model.dependence if model.dependence and model.dependence.model else None
-        outcomes = dependence_of(table, blocks, listed.lists, given, counts.sum()).outcomes
-        start = fitted(replace(table, outcomes=outcomes), blocks, firm=True)
-        trim = trimmed(tally, model.trim, lambda n: Sizes(refitted(start, n / scale), n, scale))
+        trim = trimmed(tally, model.trim, partial(_refitter, listed, model, table, blocks))
         tally, counts = trim.tally, trim.tally.counts()
         doubts += [Doubt(trim.further.counts() - counts)] if trim.further else []
         overcoverage["trim"], findings = trim.details, trim.findings
@@ -93,11 +90,31 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
     if checks.is_separated(sizes.fit):
         free, sizes = sizes, replace(sizes, fit=fitted(table, blocks, firm=True))
         findings += checks.separation_findings(free, sizes)
+    findings += checks.overlap_findings(table.outcomes, counts)
     findings += [*dependence.findings, *[checks.NOT_CONVERGED] * (not sizes.fit.converged)]
 
     details = {**dependence.details, **({"overcoverage": overcoverage} if overcoverage else {})}
-    details["coverage_model"] = {"covariates": written(terms), "shrunken": written(shrunken)}
+    details["coverage_model"] = {
+        "covariates": written(terms),
+        "curves": [
+            p.name
+            for p, *rest in terms
+            if not (rest or p.linear) and is_curve(listed.variables[p.name])
+        ],
+        "shrunken": written(shrunken),
+    }
     return Modelled(table, blocks, sizes, before, tally.left_out, details, findings)
+
+
+def _refitter(
+    listed: Listed, model: CoverageModel, table: Table, blocks: Sequence[Block], typical: Floats
+) -> Callable[[Floats], Sizes]:
+    """The sizes for any counts, under the dependence and the variances of the `typical` ones."""
+    scale, method = listed.design_effect, model.dependence
+    table, method = replace(table, counts=typical / scale), method and replace(method, replicates=0)
+    outcomes = dependence_of(table, blocks, listed.lists, method, typical.sum()).outcomes
+    start = fitted(replace(table, outcomes=outcomes), blocks, firm=True)
+    return lambda counts: Sizes(refitted(start, counts / scale), counts, scale)
 
 
 def _stratum_variables(listed: Listed) -> list[str]:

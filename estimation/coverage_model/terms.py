@@ -44,7 +44,7 @@ Term = tuple[Part, ...]
 def parse_terms(texts: Iterable[str]) -> list[Term]:
     """Such as "age", "linear(age)" or "age*sex", which includes age and sex. "1" adds nothing."""
     terms: set[Term] = set()
-    for text in texts:
+    for text in (each for given in texts for each in re.split(r"\s\+\s", given)):
         if text.strip() == _NO_TERM:
             continue
         parts = sorted(map(_part, text.split("*")))

@@ -35,8 +35,10 @@ class Trimmed:
     findings: list[Finding]
 
 
-def trimmed(tally: Tally, columns: Mapping[str, str], sized: Callable[[Floats], Sizes]) -> Trimmed:
-    """`columns` names each list's score, and `sized` fits the model to counts."""
+def trimmed(
+    tally: Tally, columns: Mapping[str, str], fitter: Callable[[Floats], Callable[[Floats], Sizes]]
+) -> Trimmed:
+    """`columns` names each list's score. `fitter` chooses a model on counts, to fit to any."""
     listed = tally.listed
     scores = {
         listed.lists.index(name): listed.people.values(listed.codes[column])[
@@ -56,6 +58,8 @@ def trimmed(tally: Tally, columns: Mapping[str, str], sized: Callable[[Floats], 
         limits = zip(scores.items(), step, strict=True)
         return replace(tally, kept={j: _kept(tally, j, s <= limit) for (j, s), limit in limits})
 
+    # Records of nobody would pass for dependence, so the model is chosen well along the curve.
+    sized = fitter(at(steps[max(len(steps) - 1 - _STEPS_TO_CONFIRM, 0)]).counts())
     curve, sizes, variances = [], [], []
     for step in steps:
         found = sized(at(step).counts())

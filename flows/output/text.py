@@ -39,7 +39,8 @@ def model_lines(total: Estimate) -> list[tuple[str, str]]:
     """What a coverage model did, as titles and their text."""
     if not (model := total.details.get("coverage_model")):
         return []
-    lines = [("Coverage depends on", ", ".join(model["covariates"]) or "no covariate")]
+    terms = (term + " (a curve)" * (term in model["curves"]) for term in model["covariates"])
+    lines = [("Coverage depends on", ", ".join(terms) or "no covariate")]
     overcoverage = total.details.get("overcoverage", {})
     for records, found in overcoverage.get("audit", {}).items():
         text = f"{found['not_in_population']:,.0f} of {found['checked']:,.0f} checked records"
