@@ -9,16 +9,17 @@ import pandas as pd
 from estimation.arrays import Ints
 from linkage.simulation.people import HOME, born_at, changed, skewed, words
 
-_HALL_SIZE = 300
 _STUDENT_AGES = (18, 22)
 _NEIGHBOURHOOD_SIZE = 500
 _FORENAMES_FOR_EACH_SEX, _SURNAMES = 15, 20
 _BORN_ON_1_JANUARY = 0.3
 
 
-def with_halls(people: pd.DataFrame, share: float, rng: np.random.Generator) -> pd.DataFrame:
+def with_halls(
+    people: pd.DataFrame, share: float, size: int, rng: np.random.Generator
+) -> pd.DataFrame:
     """Turn some neighbourhoods into halls of unrelated students, each a household of one."""
-    rows, middle = _runs(len(people), round(share * len(people)), _HALL_SIZE, rng)
+    rows, middle = _runs(len(people), round(share * len(people)), size, rng)
     in_hall = np.bincount(rows, minlength=len(people)) > 0
     people = changed(
         people.assign(in_hall=in_hall),

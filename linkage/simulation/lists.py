@@ -27,6 +27,7 @@ def simulate_lists(
     region_errors: float = 0.0,
     duplicates: float = 0.0,
     halls: float = 0.0,
+    hall_size: int = 300,
     community: float = 0.0,
     nicknames: float = 0.0,
     movers: float = 0.0,
@@ -44,10 +45,10 @@ def simulate_lists(
     of missing values in each field but the region, `region_errors` the share of records with a
     region drawn at random, and `duplicates` the share of people entered a second time.
 
-    Four shares make linkage hard. `halls` of the people are students who live some 300 to an
-    address. `community` are neighbours with few names, and often a birthday on 1 January. In each
-    list, `nicknames` of the records have a short form unlike the forename, and `movers` another
-    address, sometimes in another region.
+    Four shares make linkage hard. `halls` of the people are students who live about `hall_size` to
+    an address. `community` are neighbours with few names, and often a birthday on 1 January. In
+    each list, `nicknames` of the records have a short form unlike the forename, and `movers`
+    another address, sometimes in another region.
 
     Three strengths make coverage differ between people, and leave each list's overall coverage as
     it is. `unequal` lowers it for young adults (men most), renters and infants, who are also
@@ -68,6 +69,8 @@ def simulate_lists(
         raise InputError("together, errors, gaps, region_errors and duplicates are from 0 to 1.")
     if not all(0 <= share <= 1 for share in (halls, community, halls + community)):
         raise InputError("halls and community are from 0 to 1, and together at most 1.")
+    if hall_size < 1:
+        raise InputError("hall_size is a number of people, from 1 up.")
     if not all(0 <= share <= 1 for share in (nicknames, movers)):
         raise InputError("nicknames and movers are from 0 to 1.")
     if not all(0 <= effect < np.inf for effect in (strength, hidden, area_effects)):
@@ -76,7 +79,9 @@ def simulate_lists(
         raise InputError('gone gives lists in coverage a share below 1, as in {"register": 0.04}.')
     chances = history_probabilities(coverage, odds_ratios)
 
-    people = true_population(size, regions=regions, halls=halls, community=community, seed=seed)
+    people = true_population(
+        size, regions=regions, halls=halls, hall_size=hall_size, community=community, seed=seed
+    )
     shifts = logit_shifts(people, len(names), strength, hidden, area_effects, seed)
     on_lists = captured(chances, shifts, people["household"].to_numpy(), together, seed)
     short_forms = nicknames_of(people, stream(seed, "nicknames"))

@@ -17,7 +17,13 @@ _YOUNG_MOBILITY, _RENTER_MOBILITY = 6, 3
 
 
 def true_population(
-    size: int, *, regions: int = 4, halls: float = 0.0, community: float = 0.0, seed: int = 1
+    size: int,
+    *,
+    regions: int = 4,
+    halls: float = 0.0,
+    hall_size: int = 300,
+    community: float = 0.0,
+    seed: int = 1,
 ) -> pd.DataFrame:
     """A row for each person whom `simulate_lists` may list, given these of its arguments.
 
@@ -25,7 +31,7 @@ def true_population(
     also age (a number, as of 2025-12-31), household and in_hall.
     """
     people = population(size, regions, stream(seed, "people"))
-    people = with_halls(people, halls, stream(seed, "halls"))
+    people = with_halls(people, halls, hall_size, stream(seed, "halls"))
     people = with_community(people, community, stream(seed, "community"))
     age, household = ages(people), people["household"].to_numpy()
     chance = expit((_HALF_RENT_AT - age) / _SETTLING_YEARS)
