@@ -99,7 +99,8 @@ class Comparer:
             narrow.append(np.array([pairs[:, 0], pairs[:, 1], row], dtype=np.int32))
         left, right, row = np.concatenate(narrow, axis=1)
         listed = ~np.isin(tally.counts[:, 1], wanted.codes)
-        return Evidence(self.pooled(tally, pairing.bands), listed, left, right, row, pairing.sizes)
+        table = self.pooled(tally, pairing.bands)
+        return Evidence(table, listed, left, right, row, pairing.sizes, pairing.bands)
 
     def _batches(self, title: str, pairing: Pairing, wanted: Wanted) -> list[Tally]:
         ranges = batch_ranges(pairing.sizes.sum(axis=1), self.steps.most_batches)

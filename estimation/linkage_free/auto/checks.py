@@ -43,7 +43,8 @@ def fit_findings(evidence: Evidence, matches: Matches, diagnostics: Diagnostics)
     if not fit.converged:
         reason = f"EM did not converge in {fit.steps:,} steps. {_STRONGER}"
         findings.append(Finding(Status.UNRELIABLE, reason))
-    return [finding for finding in findings if finding.status is not Status.OK]
+    doubts = [finding for finding in findings if finding.status is not Status.OK]
+    return doubts + _crowding(matches)
 
 
 def lost_findings(lost: Lost, inside: float) -> list[Finding]:
@@ -143,6 +144,19 @@ def _rivals(matches: Matches) -> list[Finding]:
         f"{max(spread.values()):.1%}. {_STRONGER}"
     )
     return [Finding(thresholds.RIVAL_SPREAD.status(weighed), reason)]
+
+
+def _crowding(matches: Matches) -> list[Finding]:
+    """Only a note: the doubt that the correction leaves is in the standard error."""
+    if not matches.look_alikes:
+        return []
+    reason = (
+        "The records with no partner resemble each other more than others do, as when both lists "
+        "miss many people at one address. The estimate is corrected for that, and would be about "
+        f"{matches.look_alikes / (matches.fit.total + matches.look_alikes):.1%} lower if such "
+        "look-alikes were taken for matches."
+    )
+    return [Finding(Status.OK, reason)]
 
 
 def _misfit(diagnostics: Diagnostics) -> list[Finding]:

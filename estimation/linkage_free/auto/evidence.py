@@ -105,6 +105,7 @@ class Evidence:
     right: Ints
     row: Ints
     sizes: Ints
+    bands: Ints  # by stratum
 
 
 def size_bands(sizes: Ints) -> Ints:

@@ -6,6 +6,7 @@ candidate with pattern γ then has the odds
     M / ((n1 − S)(n2 − S)) × m(γ) / u(γ)
 
 before it competes for its two records, and M is S over the share of m that candidates cover.
+A fit may allow for `crowding`, which is a factor on u.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ import numpy as np
 from estimation.arrays import Floats
 from estimation.linkage_free.auto.acceleration import fixed_point
 from estimation.linkage_free.auto.classes import Classes, ClassPrior, refitted
+from estimation.linkage_free.auto.crowding import crowding
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.match_model import (
     Dependence,
@@ -42,8 +44,8 @@ _BORROWED_PEOPLE = 50.0
 _WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
 # A fit that needs more is on a ridge of the likelihood, and is reported as not converged.
 _MOST_STEPS = 900
-# In standard errors of the matches. Tilted fits give only that error, so they may be rougher.
-_PRECISION, _TILTED_PRECISION = 2e-3, 0.01
+# In standard errors of the matches. Fits that give only that error, or a check, may be rougher.
+_PRECISION, _ROUGH_PRECISION = 2e-3, 0.01
 _WORTH_THREADS = 100_000
 # The matches are the seen ones over their share of m, which must not reach 0.
 _LEAST_SEEN = 0.02
@@ -51,12 +53,14 @@ _LEAST_SEEN = 0.02
 _PLAIN = 0.9
 # These put the terms and the levels on roughly the scale of their standard errors, for SQUAREM.
 _TERM_SCALE, _LEVEL_SCALE = 0.05, 0.3
+_LONGEST_LEAP = 30  # in the log of crowding: beyond any real value, and safe from overflow
 
 
 class Parameters(NamedTuple):
     match: MatchParameters
     classes: Classes
     seen: Floats  # by stratum
+    crowding: Floats | None = None  # by graded pattern, in a fit that allows for it
 
 
 @dataclass(frozen=True)
@@ -155,6 +159,21 @@ class Fitter:
         )
         return replace(latest[0], steps=steps, converged=converged)
 
+    def with_crowding(self, fit: Fit) -> Fit:
+        """`fit` redone roughly, allowing for crowding. So does any fit that starts from it."""
+        none = np.ones(len(self.evidence.table.graded[0]))
+        start = replace(fit, parameters=fit.parameters._replace(crowding=none))
+        return self.fit(fit.dependence, start, precision=_ROUGH_PRECISION)
+
+    def non_matches(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """By row, the u in a pair's odds, and how it divides among the classes."""
+        table = self.evidence.table
+        u, membership = parameters.classes.membership(table)
+        u *= self.adjustment
+        if parameters.crowding is not None:
+            u *= parameters.crowding[table.graded[1]]
+        return u, membership
+
     def tilted_matches(self, fit: Fit, trials: Sequence[tuple[float, bool]]) -> list[Floats]:
         """Each stratum's matches when `fit` is redone with each (`tilt`, `shared_fixed`)."""
         each = copy(self)
@@ -163,7 +182,7 @@ class Fitter:
         def matches(trial: tuple[float, bool]) -> Floats:
             tilt, fixed = trial
             return each.fit(
-                fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=_TILTED_PRECISION
+                fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=_ROUGH_PRECISION
             ).matches
 
         return thread_map(matches, trials, self._threads)
@@ -196,8 +215,7 @@ class Fitter:
     ) -> Fit:
         table, model = self.evidence.table, self.model
         m = model.probability(now.match, self._patterns)
-        u, membership = now.classes.membership(table)
-        u *= self.adjustment
+        u, membership = self.non_matches(now)
 
         hidden = m * self._unlisted_gap_share
         hidden_share = min(hidden.sum() * np.exp(tilt), 1 - _LEAST_SEEN)
@@ -210,6 +228,10 @@ class Fitter:
         weight = matches * free.prod(axis=1) / (first_only * second_only)
         unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
 
+        crowded = None
+        if now.crowding is not None and not held:
+            crowded = crowding(self.evidence, row_matches, ratio, odds, free, membership)
+
         hidden *= unseen.sum() / max(hidden.sum(), 1e-300)
         row_matches += hidden[self._pattern] * self._share_of_pattern
         if held:
@@ -218,7 +240,8 @@ class Fitter:
             by_pattern = np.bincount(self._pattern, row_matches).astype(float)
             match = model.refitted(now.match, self._patterns, by_pattern, self.prior, dependence)
             others = np.maximum(table.counts - row_matches, 0.0)
-            after = Parameters(match, refitted(table, others, membership, self._class_prior), seen)
+            classes = refitted(table, others, membership, self._class_prior)
+            after = Parameters(match, classes, seen, crowded)
         unseen = np.minimum(unseen, free.min(axis=1))
         return Fit(after, dependence, seen, unseen, candidates, chance, message, row_matches)
 
@@ -250,6 +273,7 @@ class Fitter:
                 _LEVEL_SCALE * self._scale * np.sqrt(match.commonness),
                 np.sqrt(parameters.seen),
                 parameters.classes.packed(self._class_scale),
+                [] if parameters.crowding is None else np.log(parameters.crowding),
             ]
         )
 
@@ -258,7 +282,8 @@ class Fitter:
         cuts = np.cumsum(
             [len(self.model.kind), layout.size, self.model.commonness.size, len(self._sizes)]
         )
-        terms, levels, common, seen, classes = np.split(vector, cuts)
+        terms, levels, common, seen, rest = np.split(vector, cuts)
+        classes, crowded = np.split(rest, [self.classes.profile.size + self.classes.share.size])
         common = common**2 + 1e-12
         return Parameters(
             MatchParameters(
@@ -268,4 +293,5 @@ class Fitter:
             ),
             Classes.unpacked(layout, classes, self._class_scale),
             seen**2,
+            np.exp(np.clip(crowded, 0, _LONGEST_LEAP)) if len(crowded) else None,
         )

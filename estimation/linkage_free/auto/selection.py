@@ -1,7 +1,7 @@
-"""Choose how errors depend on each other, and measure how uncertain the matches are."""
+"""Choose among the fits, and measure how uncertain the matches are."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -22,6 +22,12 @@ _TILT, _LONGEST_TILT = 0.5, 1.5
 # Once errors are seen to be dependent, the model of them is only an approximation. This share of
 # the extrapolated matches is allowed as a standard error for that.
 _MODEL_ERROR = 0.1
+# An allowance for crowding takes some true matches too: on public lists that need none, up to one
+# and a half standard errors of them. So it is made only where it takes more than this many.
+_CROWDING_ERRORS = 2.0
+# Those true matches are the most garbled ones. In simulated lists they came to about this share of
+# the extrapolated matches (root mean square), which is allowed as a standard error.
+_CROWDED_OUT = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,33 +43,54 @@ class Matches:
     telling_rivals: Sequence[Dependence]  # those whose distance says how much is assumed
     own_sd: Floats
     shared_sd: Floats
+    look_alikes: float = 0.0  # the matches that a fit with no allowance for crowding would add
 
     @property
     def sd(self) -> float:
         return float(np.sqrt((self.own_sd**2).sum() + self.shared_sd.sum() ** 2))
 
+    def doubted(self, sd: float) -> "Matches":
+        """With one more error that all strata share, of `sd` matches in all."""
+        own = self.own_sd**2
+        shared = np.hypot(self.shared_sd.sum(), sd)
+        return replace(self, shared_sd=shared * own / max(own.sum(), 1e-300))
+
 
 def choose_model(fitter: Fitter) -> Matches:
+    """Take the records with no partner to be like all others, unless that clearly adds matches."""
+    plain = _choose_dependence(fitter)
+    trial = fitter.with_crowding(plain.fit)
+    # The standard error is at least about this, which spares most runs the fits below.
+    least_sd = np.hypot(np.sqrt(trial.rough_variance), _model_error(trial))
+    if plain.fit.total - trial.total <= _CROWDING_ERRORS * least_sd:
+        return plain
+    crowded = _choose_dependence(fitter, trial)
+    look_alikes = plain.fit.total - crowded.fit.total
+    if look_alikes <= _CROWDING_ERRORS * crowded.sd:
+        return plain.doubted(max(look_alikes, 0.0))
+    crowded_out = min(_CROWDED_OUT * crowded.fit.extrapolated, look_alikes)
+    return replace(crowded, look_alikes=look_alikes).doubted(crowded_out)
+
+
+def _choose_dependence(fitter: Fitter, start: Fit | None = None) -> Matches:
     """Take errors as independent unless the data say otherwise, and else fit every dependence.
 
     The richest model is fitted first: from a poor fit, matches that it cannot explain stay lost.
     """
     rivals: dict[Dependence, Fit] = {}
     for kind in reversed(Dependence):
-        rivals[kind] = fitter.fit(kind, next(reversed(rivals.values()), None))
+        rivals[kind] = fitter.fit(kind, next(reversed(rivals.values()), start))
     richest, common, independent = rivals.values()
     dependent = any(_improves(fitter, independent, rival) for rival in (common, richest))
     chosen = richest if dependent else independent
     # Having seen no dependence does not prove that there is none, so the variance allows for it.
     own, shared = uncertainty(fitter, rivals[max(chosen.dependence, Dependence.COMMON)])
     doubt = [fit.total - chosen.total for kind, fit in rivals.items() if kind > chosen.dependence]
-    if chosen.dependence > Dependence.INDEPENDENT:
-        doubt.append(_MODEL_ERROR * chosen.extrapolated)
-    shared = np.sqrt(shared**2 + max(np.square(doubt), default=0.0))
+    shared = np.sqrt(shared**2 + max(np.square([*doubt, _model_error(chosen)])))
     # Errors that come together in some fields only, as a mover's do, mislead the common model.
     misled = dependent and _improves(fitter, common, richest)
     telling = [kind for kind in rivals if not (misled and kind is Dependence.COMMON)]
-    return Matches(chosen, rivals, telling, np.sqrt(own), shared * own / max(own.sum(), 1e-300))
+    return Matches(chosen, rivals, telling, np.sqrt(own), np.zeros(len(own))).doubted(shared)
 
 
 def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:
@@ -85,6 +112,10 @@ def uncertainty(fitter: Fitter, fit: Fit) -> tuple[Floats, float]:
     if tilt * np.sqrt(max(whole.sum(), 0.0)) > _LONGEST_TILT:
         whole = responses(1 / np.sqrt(whole.sum()), False)[0]
     return own, float(np.sqrt(max(whole.sum() - own.sum(), 0.0)))
+
+
+def _model_error(fit: Fit) -> float:
+    return _MODEL_ERROR * fit.extrapolated if fit.dependence > Dependence.INDEPENDENT else 0.0
 
 
 def _improves(fitter: Fitter, poorer: Fit, richer: Fit) -> bool:
