@@ -94,6 +94,12 @@ def test_halls():
     assert people.groupby("household").size().max() == 6
 
 
+def test_the_size_of_halls():
+    people = true_population(SIZE, halls=0.03, hall_size=40)
+    sizes = people[people.in_hall].groupby(["region", "postcode", "address"]).size()
+    assert sizes.tolist() == [40] * 30
+
+
 def test_a_community():
     people = true_population(SIZE, community=0.05)
     members = people[people.surname != true_population(SIZE).surname]
@@ -195,6 +201,7 @@ def test_every_option_on_a_tiny_population(size, halls):
     "options",
     [
         {"halls": 0.6, "community": 0.6},
+        {"hall_size": 0},
         {"movers": 5},
         {"unequal": -1},
         {"hidden": float("nan")},
