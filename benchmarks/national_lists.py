@@ -13,11 +13,15 @@ COVERAGE = 0.85
 FIELDS = {"forename": "name", "surname": "name", "dob": "date", "sex": "exact", "postcode": "exact"}
 
 
-def write(folder: Path, records: int, strata: int) -> None:
+def write(folder: Path, records: int, strata: int, unequal: float | None = None) -> None:
     size = round(records / COVERAGE)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in simulate_lists(size, dict.fromkeys("ab", COVERAGE), regions=strata).items():
-        rows[["person_id", "region", *FIELDS]].to_csv(folder / f"{name}.csv", index=False)
+    for name, rows in simulate_lists(
+        size, dict.fromkeys("ab", COVERAGE), regions=strata, unequal=unequal
+    ).items():
+        rows[["person_id", "region", *FIELDS, *["tenure"] * (unequal is not None)]].to_csv(
+            folder / f"{name}.csv", index=False
+        )
     config = {
         "strata": ["region"] if strata > 1 else [],
         "true_size": size,

@@ -9,10 +9,12 @@ from estimation.arrays import Floats
 from estimation.result import Estimate, Finding, Status
 
 
-def with_interval(point: Estimate, replicates: Floats, confidence: float, floor: float) -> Estimate:
+def with_interval(
+    point: Estimate, replicates: Floats, confidence: float, floor: float, *, shifted: bool = True
+) -> Estimate:
     """`point` with the percentile interval of `replicates`, in which NaN marks a failure.
 
-    The interval is shifted so that the replicates' median falls on the estimate: otherwise the
+    If `shifted`, it is moved so that the replicates' median falls on the estimate: otherwise the
     small bias of each stratum would count twice in a sum of many. It never reaches below
     `floor`, the number of people who are known to exist.
     """
@@ -29,6 +31,8 @@ def with_interval(point: Estimate, replicates: Floats, confidence: float, floor:
     assert point.estimate is not None
     tail = (1 - confidence) / 2
     low, median, high = np.quantile(good, [tail, 0.5, 1 - tail])
+    if not shifted:
+        low, median, high = min(low, point.estimate), point.estimate, max(high, point.estimate)
     return replace(
         point,
         se=float(good.std(ddof=1)),

@@ -102,7 +102,7 @@ def write_example(folder: Path) -> None:
     for name, rows in lists.items():
         known = stream(1, "national_id", name).random(len(rows)) > _NO_ID
         rows["national_id"] = ("N" + rows["person_id"].str.zfill(7)).where(known)
-    sampled = lists["survey"]["area"].astype(int) % 5 == 0
+    sampled = lists["survey"]["area"].astype(int) % 5 == 1
     lists["survey"] = lists["survey"][sampled].assign(weight=5)
     files = {
         f"{name}.csv": rows.to_csv(index=False, lineterminator="\n") for name, rows in lists.items()

@@ -23,7 +23,7 @@ LONGEST_ODDS = 1000.0
 # place. In simulation the net error is up to about half of that number, so this is its standard
 # error.
 _NET_ASTRAY = 0.3
-_LONGEST_LEAP = 30  # in a logarithm: beyond any real value, and safe from overflow
+_LONGEST_LEAP, _MOST_PEOPLE = 30, 1e17  # beyond any real logarithm or count, and safe from overflow
 
 
 class Doubt(NamedTuple):
@@ -58,8 +58,10 @@ def drawn_sizes(
     """
     missed, variance = missed[:, None] + 1e-12, variance[:, None] + 1e-12
     expected = missed * np.exp(np.clip(moves / missed, -_LONGEST_LEAP, _LONGEST_LEAP))
-    # Where the unlisted are few, and perhaps none, their number is skewed.
-    sizes = observed[:, None] + rng.gamma(expected * missed / variance, variance / missed)
+    # The unlisted are a negative binomial count, which is skewed where they are few.
+    beyond = np.maximum(variance / missed - 1, 1e-9)
+    mean = np.minimum(rng.gamma(expected / beyond, beyond), _MOST_PEOPLE)
+    sizes = observed[:, None] + rng.poisson(mean)
     if astray.any():
         sd = np.sqrt((_NET_ASTRAY * astray) ** 2 + 2 * astray / np.maximum(observed, 1.0))
         sizes *= np.exp(sd[:, None] * rng.standard_normal(sizes.shape))
@@ -159,6 +161,7 @@ class Sizes:
                         replicates[p],
                         replication.confidence,
                         0.0 if self.doubts or partition.astray[p] else observed[p],
+                        shifted=False,
                     )
                     for p, key in enumerate(keys)
                 ]

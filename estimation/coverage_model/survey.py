@@ -77,6 +77,7 @@ class WeightedCensus:
                         replicates,
                         replication.confidence,
                         0.0 if partition.astray.any() else n,
+                        shifted=False,
                     )
                     for key, n, x, replicates in zip(
                         keys, people.tolist(), unlisted.tolist(), sizes, strict=True
