@@ -23,7 +23,8 @@ def main(records: int = 1_000_000, strata: int = 2000) -> None:
         configs = {"no model": plain, "model": plain | {"coverage_model": MODEL}}
         for title, config in [*configs.items()] * 2:
             (folder / "run.toml").write_text(tomli_w.dumps(config))
-            print(title, run_directly(folder / "run.toml"), flush=True)
+            seconds, gigabytes, _ = run_directly(folder / "run.toml")
+            print(f"| {title} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)
 
 
 if __name__ == "__main__":

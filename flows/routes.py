@@ -161,7 +161,8 @@ class _Covering:
         return seen.added_to(found)
 
     def look(self, total: Estimate, linking: Linking, besides: str) -> Look:
-        return look(total, *self._listed(linking), self.config.finishing, besides)
+        sure = linking._replace(links=replace(linking.links, sd=0.0))  # a look has no interval
+        return look(total, *self._listed(sure), self.config.finishing, besides)
 
     @property
     def _keyed(self) -> Steps:

@@ -32,4 +32,4 @@ def test_the_tutorial_ends_in_a_coverage_table(cli, tmp_path, monkeypatch):
             assert cli(*line.split()[1:]).exit_code == 0
     table = pd.read_csv(next(tmp_path.glob("mine/runs/*/coverage.csv")))
     assert table[table.level == "total"].rate.tolist() == pytest.approx([0.9, 0.75], abs=0.01)
-    assert set(table.level) == {"total", "group", "stratum"}
+    assert set(table.level) == {"total", "stratum", "domain"}

@@ -46,7 +46,8 @@ def cells_of(
     """
     rows, lists = people.records.shape
     held = [people.values(codes) for codes in by_record.values()]
-    known = np.empty((rows, 2 + len(held)), dtype=np.int32, order="F")
+    small = np.result_type(np.min_scalar_type(-int(stratum.max()) - 1), np.int16, *held)
+    known = np.empty((rows, 2 + len(held)), dtype=small, order="F")
     known[:, 0], known[:, 1] = people.history, stratum
     differ = np.zeros(rows, dtype=bool)
     for values, first in zip(held, known.T[2:], strict=True):
@@ -58,7 +59,7 @@ def cells_of(
     several, own_list = np.nonzero(people.records[differ] >= 0)
     share = 1 / np.bincount(several)[several]
     several, agreed = np.flatnonzero(differ)[several], np.flatnonzero(~differ)
-    row = np.append(agreed, several)
+    row = np.concatenate([agreed, several], dtype=np.int32)
     views = np.take(known.T, row, axis=1)
     for values, view in zip(held, views[2:, len(agreed) :], strict=True):
         np.copyto(view, values[several, own_list], where=values[several, own_list] >= 0)
@@ -72,4 +73,4 @@ def cells_of(
     codes, cell = distinct_rows(complete[:, 1:])
     spread = sparse.csr_array((part, (cell, source)), (len(codes), len(entries)))
     by_name = dict(zip([STRATUM, *by_record], np.ascontiguousarray(codes.T), strict=True))
-    return Cells(by_name, 2**lists, row, share, entry, spread)
+    return Cells(by_name, 2**lists, row, share, entry.astype(np.int32), spread)

@@ -1,6 +1,7 @@
 """What can go wrong with a coverage model, and the status that it calls for."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -111,7 +112,9 @@ def imputed_shares(listed: Listed, names: Sequence[str]) -> dict[str, float]:
     people = listed.people
     weight: Floats = np.rint(people.weight * 1e6)  # whole numbers add up alike in any order
     return {
-        name: float(weight @ (people.values(listed.codes[name]).max(axis=1) < 0) / weight.sum())
+        name: float(
+            weight @ (reduce(np.maximum, people.values(listed.codes[name]).T) < 0) / weight.sum()
+        )
         for name in names
     }
 

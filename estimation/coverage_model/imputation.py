@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.distinct import distinct_rows
 
 # A person with a gap is shared among this many donors, at evenly spaced places among them.
@@ -27,26 +27,35 @@ def filled(entries: Ints, weight: Floats, leaning: Sequence[Floats]) -> tuple[In
     gaps = entries < 0
     whole = ~gaps.any(axis=1)
     parts = [(np.flatnonzero(whole), entries[whole], np.ones(whole.sum()))]
-    if not whole.all():
-        patterns, pattern = distinct_rows(gaps[~whole].astype(np.int8))
-        for p, lacking in enumerate(patterns.astype(bool)):
-            takers = np.flatnonzero(~whole)[pattern == p]
-            codes = np.repeat(entries[takers], _DONORS, axis=0)
-            # If nobody has all that they lack, it is found one variable at a time.
-            together = (~gaps[:, lacking].any(axis=1) & (weight > 0)).any()
-            for columns in [lacking] if together else np.eye(len(lacking), dtype=bool)[lacking]:
-                pool = np.flatnonzero(~gaps[:, columns].any(axis=1) & (weight > 0))
-                drawn = weight[pool]
-                for v in np.flatnonzero(columns[2:]).tolist():
-                    drawn = drawn * leaning[v][entries[pool, 2 + v]]
-                donors = _donors(entries[takers], entries[pool], drawn, ~lacking)
-                codes[:, columns] = entries[pool][:, columns][donors.ravel()]
-            parts.append((np.repeat(takers, _DONORS), codes, np.full(len(codes), 1 / _DONORS)))
+    patterns, pattern = distinct_rows(gaps[~whole].astype(np.int8))
+    everybody = pooled = entries[weight > 0], weight[weight > 0]
+    if len(patterns) and weight.mean() < _ENOUGH:  # too sparse for donors from the same stratum
+        kinds, kind = distinct_rows(
+            everybody[0] * (np.arange(entries.shape[1]) != 1).astype(np.int8)
+        )
+        pooled = kinds, sums(kind, everybody[1])
+    for p, lacking in enumerate(patterns.astype(bool)):
+        takers, (pool, people) = (
+            np.flatnonzero(~whole)[pattern == p],
+            everybody if lacking[1] else pooled,
+        )
+        codes, known = np.repeat(entries[takers], _DONORS, axis=0), ~lacking
+        known[1] &= pool is everybody[0]
+        # If nobody has all that they lack, it is found one variable at a time.
+        together = (pool[:, lacking] >= 0).all(axis=1).any()
+        for columns in [lacking] if together else np.eye(len(lacking), dtype=bool)[lacking]:
+            able = (pool[:, columns] >= 0).all(axis=1)
+            drawn = people[able]
+            for v in np.flatnonzero(columns[2:]).tolist():
+                drawn = drawn * leaning[v][pool[able, 2 + v]]
+            donors = _donors(entries[takers], pool[able], drawn, known)
+            codes[:, columns] = pool[:, columns][able][donors.ravel()]
+        parts.append((np.repeat(takers, _DONORS), codes, np.full(len(codes), 1 / _DONORS)))
     source, codes, share = (np.concatenate(each) for each in zip(*parts, strict=True))
     return source, codes, share
 
 
-def _donors(takers: Ints, pool: Ints, weight: Floats, known: Ints) -> Ints:
+def _donors(takers: Ints, pool: Ints, weight: Floats, known: Flags) -> Ints:
     """(takers, donors): rows of `pool` that agree with each taker on as much as they can."""
     # The stratum is let go first, and the history last.
     agreeing = [c for c in (0, *range(2, len(known)), 1) if known[c]]

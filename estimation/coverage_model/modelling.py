@@ -21,7 +21,7 @@ from estimation.coverage_model.selection import MOST_UNASKED_COLUMNS, blocks_for
 from estimation.coverage_model.sizes import Doubt, Sizes
 from estimation.coverage_model.tally import tallied, unblurred
 from estimation.coverage_model.terms import Part, Term, in_order, names_in, with_margins, written
-from estimation.coverage_model.trimming import trimmed
+from estimation.coverage_model.trimming import trimmed, untrimmed
 from estimation.result import Finding, Status
 
 
@@ -90,6 +90,10 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
     if checks.is_separated(sizes.fit):
         free, sizes = sizes, replace(sizes, fit=fitted(table, blocks, firm=True))
         findings += checks.separation_findings(free, sizes)
+    if model.trim:
+        lists = [listed.lists.index(name) for name in model.trim]
+        as_found = before + counts - tally.counts()  # less what an audit or an overcount removed
+        sizes = replace(sizes, untrimmed=untrimmed(sizes, as_found, lists))
     findings += checks.overlap_findings(table.outcomes, counts)
     findings += [*dependence.findings, *[checks.NOT_CONVERGED] * (not sizes.fit.converged)]
 

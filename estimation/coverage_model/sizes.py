@@ -78,6 +78,8 @@ class Sizes:
     design_effect: float
     doubts: Sequence[Doubt] = ()
     model_error: Floats | None = None  # draws of the log of a factor on all the unlisted
+    # (outcomes, cells): the listed people as they are reported, if trimming has hidden some.
+    untrimmed: Floats | None = None
 
     @cached_property
     def observed(self) -> Floats:
@@ -143,19 +145,23 @@ class Sizes:
         size = self.fit.posterior.size
         steps = self.fit.posterior.step(rng.standard_normal((size, replication.replicates)))
         deviates = self.doubt_deviates(replication)
-        on_list = self.fit.likelihood.outcomes[:, : len(lists)].T @ self.counts
+        shown = self.counts if self.untrimmed is None else self.untrimmed
+        on_list = self.fit.likelihood.outcomes[:, : len(lists)].T @ shown
         found = []
         for partition in partitions:
             part, keys, _ = partition
-            observed, missed, *listed = (
-                sums(part, by_cell, len(keys)).tolist()
-                for by_cell in (self.observed, self.missed, *on_list)
+            size, observed, *listed = (
+                sums(part, by_cell, len(keys))
+                for by_cell in (self.observed + self.missed, shown.sum(axis=0), *on_list)
+            )
+            size, observed, *listed = (
+                np.minimum(n, size).tolist() for n in (size, observed, *listed)
             )
             replicates = self._replicates(partition, steps, deviates, rng)
             found.append(
                 [
                     with_interval(
-                        Estimate(observed[p] + missed[p], observed[p], stratum=key).with_details(
+                        Estimate(size[p], observed[p], stratum=key).with_details(
                             on_list={name: n[p] for name, n in zip(lists, listed, strict=True)}
                         ),
                         replicates[p],

@@ -38,6 +38,7 @@ class WeightedCensus:
     observed: Floats  # by cell: the census's people, and 0 in the sample's cells
     area: Ints  # by cell
     area_sd: float  # of the log odds of being on the census
+    untrimmed: float  # the census's people for each that trimming kept
 
     @cached_property
     def odds(self) -> Floats:
@@ -70,17 +71,19 @@ class WeightedCensus:
                 moves += unlisted[:, None] * self.area_sd * rng.standard_normal(moves.shape)
             sizes = drawn_sizes(people, unlisted, variance, moves, partition.astray, rng)
             sizes *= 1 + shared / self.sample.total
+            size = people + unlisted
+            people = np.minimum(people * self.untrimmed, size)
             found.append(
                 [
                     with_interval(
-                        Estimate(n + x, n, stratum=key, details={"on_list": {name: n}}),
+                        Estimate(x, n, stratum=key, details={"on_list": {name: n}}),
                         replicates,
                         replication.confidence,
                         0.0 if partition.astray.any() else n,
                         shifted=False,
                     )
                     for key, n, x, replicates in zip(
-                        keys, people.tolist(), unlisted.tolist(), sizes, strict=True
+                        keys, people.tolist(), size.tolist(), sizes, strict=True
                     )
                 ]
             )
@@ -152,7 +155,9 @@ def weighted_census(
     people *= (on_census @ before).sum() / census.records_in_sample
     if (gone := np.maximum(on_census @ (before - counts), 0.0)).any():
         people *= modelled(gone, on_census @ counts)[1].chances.mean[0]
+    shown = counts if sample.untrimmed is None else sample.untrimmed
+    untrimmed = float((on_census @ shown).sum() / (on_census @ counts).sum())
     area_sd = float(np.sqrt(sample.fit.posterior.prior.covariance[position, position]))
     return WeightedCensus(
-        census, sample, whole, fit, people, np.pad(area, (0, len(counted))), area_sd
+        census, sample, whole, fit, people, np.pad(area, (0, len(counted))), area_sd, untrimmed
     )

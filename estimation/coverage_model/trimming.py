@@ -6,7 +6,7 @@ stays
 flat.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from estimation import thresholds
 from estimation.arrays import Flags, Floats, Ints
-from estimation.coverage_model.sizes import Sizes
+from estimation.coverage_model.sizes import LONGEST_ODDS, Sizes
 from estimation.coverage_model.tally import Tally
 from estimation.result import Finding, Status
 
@@ -141,3 +141,22 @@ def _findings(flat: int | None, sizes: list[float]) -> list[Finding]:
         "to count. Use a better score, or an audit."
     )
     return [Finding(Status.UNRELIABLE, reason)]
+
+
+def untrimmed(sizes: Sizes, before: Floats, lists: Sequence[int]) -> Floats:
+    """The counts with the residents put back whom trimming took from these `lists`.
+
+    Those with a partner are known, and stand for those without as the fit says.
+    """
+    history, chance = np.arange(1, len(before) + 1), sizes.fit.chances.of_outcome
+    several = np.bitwise_count(history) > 1
+    counts = sizes.counts.copy()
+    for j in range(sizes.fit.likelihood.lists):
+        own, alone = several & (history >> j & 1 > 0), (1 << j) - 1
+        if j in lists:
+            odds = np.minimum(chance[alone] / np.maximum(own @ chance, 1e-300), LONGEST_ODDS)
+            counts[alone] = own @ before * odds
+        else:
+            counts[alone] = before[alone]
+    counts[several] = before[several]
+    return counts

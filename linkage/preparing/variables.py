@@ -56,9 +56,8 @@ def candidate_variables(coder: Coder, kinds: Mapping[str, Kind | None]) -> dict[
     found = {}
     for name, kind in kinds.items():
         column = coder.coded(name, kind)
-        if column.kind == "number" or (
-            column.kind == "text" and _has_kinds(column.values, column.codes)
-        ):
+        few = column.kind == "text" and _has_kinds(column.values, column.codes)
+        if column.kind == "number" or (few and not _are_codes(column)):
             coded = _as_it_is(coder, name, kind, may_be_code=True)
             if not coded.variable.names_places and len(coded.variable.labels) > 1:
                 found[name] = coded

@@ -76,6 +76,7 @@ def test_people_who_have_left_are_taken_out(over):
     total = scenario.estimate(scenario.lists(3)).total
     assert total.details["without_coverage_model"] > 1.05 * scenario.size
     assert total.lower < scenario.size < total.upper < 1.04 * scenario.size
+    assert total.details["coverage"]["a"]["rate"] == pytest.approx(0.85, abs=0.015)
     assert total.status == "ok"
 
 
