@@ -142,8 +142,8 @@ class Sizes:
     ) -> list[list[Estimate]]:
         """All the partitions share their draws of the parameters."""
         rng = stream(replication.seed, "coverage model")
-        size = self.fit.posterior.size
-        steps = self.fit.posterior.step(rng.standard_normal((size, replication.replicates)))
+        parameters = self.fit.posterior.size
+        steps = self.fit.posterior.step(rng.standard_normal((parameters, replication.replicates)))
         deviates = self.doubt_deviates(replication)
         shown = self.counts if self.untrimmed is None else self.untrimmed
         on_list = self.fit.likelihood.outcomes[:, : len(lists)].T @ shown
