@@ -19,8 +19,9 @@ from estimation.plausible import with_plausible_range
 from estimation.replication import Replication
 from estimation.result import Estimate
 from estimation.steps import Inline
+from flows.config.capture import TableSettings
+from flows.config.lists import ListSettings
 from flows.config.loading import parse_section
-from flows.config.sections import ListSettings, TableSettings
 from flows.inputs import fingerprint
 from flows.result import Result
 from flows.runs.manifest import versions

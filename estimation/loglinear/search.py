@@ -39,12 +39,14 @@ class Search:
     starts: int = 5
     top: int | None = None
     ranking: int = 1
+    # No config key. Errors in the links add to the counts' variance, so a term must show more.
+    dispersion: float = 1.0
 
     def price(self, counts: Floats) -> float:
         """What the criterion charges for a parameter."""
         if self.criterion == "aic":
-            return 2.0
-        return float(
+            return 2.0 * self.dispersion
+        return self.dispersion * float(
             np.log(max(counts.sum(), 1.0) if self.sample_size == "cases" else len(counts) - 1)
         )
 

@@ -17,19 +17,20 @@ from estimation.linkage_free.patterns import FieldLevels, Layout
 from estimation.multiple_systems.method import CRITERIA, Method
 from estimation.plausible import SENSITIVITY
 from estimation.replication import Replication
+from flows.config.execution import ExecutionSettings
+from flows.config.lists import FieldSettings, ListSettings
 from flows.config.sections import (
     AdjustmentSettings,
-    Confidence,
     CoverageModelSettings,
-    Day,
     DisclosureSettings,
-    ExecutionSettings,
-    FieldSettings,
     LinkageFreeSettings,
-    ListSettings,
     MultipleSystemsSettings,
     OvercoverageSettings,
     PostEnumerationSettings,
+)
+from flows.config.values import (
+    Confidence,
+    Day,
     Section,
     Seed,
     Sensitivity,
@@ -46,6 +47,7 @@ MOST_FIELDS = 30
 
 
 class Config(Section):
+    title: Annotated[str, Field(max_length=200)] | None = None
     seed: Seed = 1
     reference_date: Day | None = None
     sensitivity: Sensitivity = SENSITIVITY

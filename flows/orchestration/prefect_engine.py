@@ -12,7 +12,7 @@ from prefect.task_runners import TaskRunner
 from rich.progress import Progress
 
 from estimation.errors import InputError
-from flows.config.sections import ExecutionSettings
+from flows.config.execution import ExecutionSettings
 from flows.engines.engine import Engine, Pieces
 from flows.faults import PassingFault, contained
 

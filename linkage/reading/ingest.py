@@ -71,7 +71,11 @@ def ingest(
 
     A file that needs mending or unpacking passes through a private folder in `scratch`.
     """
-    columns = [] if wanted is None else list(dict.fromkeys([*wanted, *source.where]))
+    columns = (
+        []
+        if wanted is None
+        else list(dict.fromkeys([*wanted, *source.where, *filter(None, [source.id])]))
+    )
     db.execute(f"DROP TABLE IF EXISTS {table}")
     if isinstance(source.data, pd.DataFrame):
         read = typed.frame_table(db, source, source.data, "DataFrame")

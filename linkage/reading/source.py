@@ -36,6 +36,7 @@ class Source:
     bad_rows: str = "refuse"
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     conventions: Conventions = field(default_factory=Conventions)
+    id: str | None = None  # the column that names a person, within this list
     title: str = "the table"  # in messages, if it has no name
 
     @property

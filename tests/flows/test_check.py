@@ -5,9 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flows import InputError
+from flows.config.lists import ListSettings
 from flows.config.loading import parse_config
 from flows.config.schema import Config
-from flows.config.sections import LinkageFreeSettings, ListSettings, MultipleSystemsSettings
+from flows.config.sections import LinkageFreeSettings, MultipleSystemsSettings
 
 
 def test_check_profiles_and_prints_no_personal_value(project, cli, small_lists):
