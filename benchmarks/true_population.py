@@ -1,9 +1,10 @@
 """The coverage model, overcoverage and the status, scored against the true size.
 
-python -m benchmarks.true_population [DRAWS [PART OF A SCENARIO'S NAME]]
+python -m benchmarks.true_population [DRAWS [A PATTERN FOR SCENARIOS' NAMES]]
 """
 
 import os
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -16,7 +17,7 @@ from tests.support.unequal import SIZE, Scenario
 HARD = {"halls": 0.05, "community": 0.05, "nicknames": 0.03, "movers": 0.03}
 SCENARIOS = {
     "Equal coverage": Scenario({"unequal": 0}),
-    "Unequal": Scenario({"unequal": 1}),
+    "Unequal coverage": Scenario({"unequal": 1}),
     "Unequal, covariates chosen": Scenario({"unequal": 1}, covariates=None),
     "Unequal, hard to link, households missed together": Scenario(
         {"unequal": 1, "together": 0.5, "duplicates": 0.01, "region_errors": 0.01, **HARD}
@@ -35,7 +36,6 @@ SCENARIOS = {
 
 def one_draw(scenario: Scenario, seed: int) -> dict[str, float]:
     lists = scenario.lists(seed)
-    plain = scenario.estimate(lists, seed, modelled=False).total
     model = scenario.estimate(lists, seed)
     perfect = scenario.estimate(lists, seed, perfect=True).total
     truth = scenario.true_domains(seed)
@@ -44,7 +44,11 @@ def one_draw(scenario: Scenario, seed: int) -> dict[str, float]:
         for d in model.domains
     }
     held = [d.lower <= truth[tuple(d.stratum.values())] <= d.upper for d in model.domains]
-    for name, total in (("plain", plain), ("model", model.total), ("perfect", perfect)):
+    totals = {"model": model.total, "perfect": perfect}
+    row["plain"] = model.total.details["without_coverage_model"] / SIZE - 1
+    if scenario in (SCENARIOS["Equal coverage"], SCENARIOS["Unequal coverage"]):  # for its status
+        totals["plain"] = scenario.estimate(lists, seed, modelled=False).total
+    for name, total in totals.items():
         row |= {
             name: total.estimate / SIZE - 1,
             f"{name} holds": total.lower <= SIZE <= total.upper,
@@ -57,7 +61,8 @@ def one_draw(scenario: Scenario, seed: int) -> dict[str, float]:
 def summary(name: str, draws: pd.DataFrame) -> str:
     mean, rmse = 100 * draws.mean(), 100 * (draws**2).mean() ** 0.5
     cells = [
-        f"{mean[m]:+.2f} ({rmse[m]:.2f}), {mean[f'{m} holds']:.0f}, {mean[f'{m} ok']:.0f}"
+        f"{mean[m]:+.2f} ({rmse[m]:.2f})"
+        + "".join(f", {mean[key]:.1f}" for key in (f"{m} holds", f"{m} ok") if key in mean)
         for m in ("plain", "model", "perfect")
     ]
     domains = mean.filter(like="domain ").abs().max()
@@ -72,7 +77,7 @@ def main(draws: str = "200", only: str = "") -> None:
     print("| Lists | No model | Model | Model, perfect linkage | Domains | Plausible range |")
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
         for name, scenario in SCENARIOS.items():
-            if only in name:
+            if re.search(only, name):
                 rows = pool.map(partial(one_draw, scenario), range(1, int(draws) + 1))
                 print(summary(name, pd.DataFrame(rows, dtype=float)), flush=True)
 

@@ -19,6 +19,11 @@ def sums(index: Ints, values: Floats, size: int = 0) -> Floats:
     return np.bincount(index, values, size).astype(float, copy=False)
 
 
+def exactly(weights: Floats) -> Floats:
+    """Rounded to multiples of 2⁻²⁴, which add up exactly, and so to the same sum in any order."""
+    return np.asarray(np.rint(weights * 2.0**24) / 2.0**24)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile `function` without the GIL, so that plain threads run it on every core."""
     options = {"nogil": True, "error_model": "numpy"}

@@ -6,7 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, sums
+
+# Each round moves what some records had no room for to the others; little is left after three.
+_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,16 @@ class Links:
     sizes: Ints  # by list: its records
     pairs: Ints  # (pairs, 2), the lower number first
     chance: Floats
-    # (records, lists): the chance of a partner in that list whom no pair shows.
+    # (records, lists): the chance of a partner in that list whom no pair shows. Where two records
+    # are each alone, both have that chance. Where certain pairs join several, only the first has
+    # it, and their partner is one of the records that are alone.
     unseen: Floats
     # By record: the chance that it only repeats another of its list.
     repeats: Floats
     # By pair: how far the records' agreement speaks for a match, on any increasing scale.
     evidence: Floats
-    # The standard error of the number of matches.
-    sd: float = 0.0
+    # The standard error of the matches between two lists: one for all, or (lists, lists).
+    sd: Floats | float = 0.0
 
     @classmethod
     def certain(cls, lists: tuple[str, ...], sizes: Ints, person: Ints) -> "Links":
@@ -52,33 +57,80 @@ class Links:
     def list_of(self) -> Ints:
         return np.repeat(np.arange(len(self.lists), dtype=np.int8), self.sizes)
 
-    @property
-    def matches(self) -> float:
-        """The expected pairs of records that are one person, seen or not."""
-        return float(self.chance.sum() + self.unseen.sum() / 2)
+    @cached_property
+    def group(self) -> Ints:
+        """By record: a number that it shares with those to which certain pairs join it."""
+        sure = self.pairs.compress(self.chance >= 1, axis=0)
+        leader = np.arange(self.starts[-1], dtype=np.int32)
+        np.minimum.at(leader, sure[:, 1], sure[:, 0])
+        return (np.cumsum(leader == np.arange(len(leader)), dtype=np.int32) - 1)[leader]
 
-    def alternative(self, deviate: float) -> "Links":
-        """The links with about `deviate` standard errors more matches, gained where there is doubt.
+    @cached_property
+    def history(self) -> Ints:
+        """By group: the lists that it has a record in, as bits."""
+        return np.bincount(self.group, 1 << self.list_of.astype(np.int16)).astype(np.int16)
 
-        A standard normal `deviate` draws a plausible alternative.
+    @cached_property
+    def alone(self) -> Floats:
+        """By group: the chance that it is a whole person, whom no other record belongs to."""
+        doubtful, groups = self.chance < 1, len(self.history)
+        unseen = sums(self.group, self.unseen @ np.ones(len(self.lists)), groups)
+        alone = 1 - unseen - sums(self.group, self.repeats)
+        for end in self.pairs[doubtful].T:
+            alone -= sums(self.group[end], self.chance[doubtful], groups)
+        alone, single = np.maximum(alone, 0.0), np.bitwise_count(self.history) == 1
+        partners = (~single)[self.group] @ self.unseen
+        for j in np.flatnonzero(partners).tolist():
+            own = self.history == 1 << j
+            # They are most likely among the records that have unseen partners of their own.
+            leaning = unseen[own] / np.maximum(alone[own], 1e-9) + 1e-9
+            alone[own] -= spread(partners[j : j + 1], np.zeros(own.sum(), int), alone[own], leaning)
+        return alone
+
+    def sd_between(self, first: int, second: int) -> float:
+        return float(np.broadcast_to(self.sd, (len(self.lists),) * 2)[first, second])
+
+    def alternative(self, deviate: float, between: tuple[int, int] = (0, 1)) -> "Links":
+        """The links with about `deviate` standard errors more matches between two lists.
+
+        They are gained where there is doubt. A standard normal `deviate` draws a plausible
+        alternative.
         """
-        first, second = self.pairs.T
-        with_first, with_second = self.list_of[first], self.list_of[second]
-        taken = self.unseen + self.repeats[:, None]
-        np.add.at(taken, (first, with_second), self.chance)
-        np.add.at(taken, (second, with_first), self.chance)
-        free = np.maximum(1 - taken, 0.0)
-        by_pair = self.chance * np.minimum(free[first, with_second], free[second, with_first])
-        by_record = self.unseen * free
-        # An unseen match has a record in each of two lists, so both must gain as many.
-        gains = np.add.reduceat(by_record, self.starts[:-1])
-        by_record *= (np.minimum(gains, gains.T) / np.maximum(gains, 1e-300))[self.list_of]
-        doubt = by_pair.sum() + by_record.sum() / 2
+        ends, history = self.group[self.pairs].T, self.history[self.group]
+        both = (1 << between[0]) | (1 << between[1])
+        joins = ((self.history[ends[0]] | self.history[ends[1]]) & both == both) & (self.chance < 1)
+        for end in ends:
+            joins &= self.history[end] & both != both
+        by_pair = self.chance * np.minimum(*self.alone[ends]) * joins
+        by_record, single = np.zeros(self.unseen.shape), np.bitwise_count(history) == 1
+        for own, other in (between, between[::-1]):
+            by_record[:, other] = (
+                self.unseen[:, other] * self.alone[self.group] * (history >> own & 1)
+            )
+        # A match of two single records shows in both their lists, so both must gain as many.
+        gains = np.maximum(single @ by_record, 1e-300)
+        least = gains[list(between)].min()
+        by_record[single] *= least / gains
+        doubt = by_pair.sum() + by_record.sum() - least
         # Past 1 either way, a chance could leave its range.
-        tilt = np.clip(deviate * self.sd / max(doubt, 1e-300), -1.0, 1.0)
+        tilt = np.clip(deviate * self.sd_between(*between) / max(doubt, 1e-300), -1.0, 1.0)
         return replace(
             self, chance=self.chance + tilt * by_pair, unseen=self.unseen + tilt * by_record
         )
+
+
+def spread(totals: Floats, block: Ints, room: Floats, leaning: Floats | float) -> Floats:
+    """Each block's total over its records: by `leaning` times `room`, and never above the room."""
+    given = np.zeros(len(block))
+    for _ in range(_ROUNDS):
+        weight = np.maximum(room - given, 0.0) * leaning
+        rest = np.maximum(totals - np.bincount(block, given, len(totals)), 0.0)
+        rate = rest / np.maximum(np.bincount(block, weight, len(totals)), 1e-100)
+        given += weight * rate[block]
+        if (given <= room).all():
+            break
+        given = np.minimum(given, np.maximum(room, 0.0))
+    return given
 
 
 def records_by_list(person: Ints, sizes: Ints) -> Ints:

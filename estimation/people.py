@@ -1,10 +1,12 @@
 """The people whom links imply, and their capture tables."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, exactly
+from estimation.capture_table import histories
 from estimation.links import Links, records_by_list
 
 
@@ -12,8 +14,9 @@ from estimation.links import Links, records_by_list
 class People:
     """A row for each way in which records may be one person, with the chance `weight` that it is.
 
-    Where the links are certain, a row is a person. A match that no pair shows has half a row for
-    each of its two records, so a `history` may name a list in which the row has no record.
+    Where the links are certain, a row is a person. With a match that no pair shows, a `history`
+    names a list in which the row has no record. If it joins two single records, each has half a
+    row.
     """
 
     records: Ints  # (rows, lists), or -1
@@ -41,11 +44,18 @@ class People:
         several = ((held >= 0) & (held != chosen[:, None])).any(axis=1)
         return chosen, round(self.weight[several].sum())
 
-    def tables(self, group: Ints, groups: int) -> Floats:
+    @property
+    def matches(self) -> Floats:
+        """(lists, lists): the expected people who are on both."""
+        on = histories(self.records.shape[1]).astype(float)
+        return np.asarray(on.T * np.bincount(self.history, self.weight, len(on)) @ on)
+
+    def tables(self, group: Ints, groups: int, weight: Floats | None = None) -> Floats:
         """(groups, histories): the expected capture tables. A group of -1 is the last."""
         cells = 2 ** self.records.shape[1]
+        weight = exactly(self.weight if weight is None else weight)
         counts = np.bincount(
-            group % groups * np.int64(cells) + self.history, self.weight, groups * cells
+            group % groups * np.int64(cells) + self.history, weight, groups * cells
         )
         return counts.reshape(groups, cells).astype(float)
 
@@ -55,25 +65,31 @@ def people_of(links: Links) -> People:
 
     The rows depend only on which chances are 0 or 1, so alternative links give the same rows.
     """
-    sure = links.chance >= 1
-    leader = np.arange(links.starts[-1], dtype=np.int32)
-    np.minimum.at(leader, links.pairs[sure, 1], links.pairs[sure, 0])
-    group = (np.cumsum(leader == np.arange(len(leader)), dtype=np.int32) - 1)[leader]
+    doubtful, group, history = links.chance < 1, links.group, links.history
     records = records_by_list(group, links.sizes)
-    history = np.bincount(group, 1 << links.list_of.astype(np.int16)).astype(np.int16)
-
-    first, second = group[links.pairs[~sure]].T
-    chance = links.chance[~sure]
+    first, second = group[links.pairs[doubtful]].T
     record, other_list = np.nonzero(links.unseen)
-    unseen = links.unseen[record, other_list]
-    alone = 1 - np.bincount(group, links.repeats)
-    for joined, share in ((first, chance), (second, chance), (group[record], unseen)):
-        alone -= np.bincount(joined, share, len(alone))
+    own = group[record]
+    unseen = links.unseen[record, other_list] / np.where(np.bitwise_count(history[own]) == 1, 2, 1)
     return People(
-        np.vstack([records, np.maximum(records[first], records[second]), records[group[record]]]),
+        np.vstack([records, np.maximum(records[first], records[second]), records[own]]),
         np.concatenate(
-            [history, history[first] | history[second], history[group[record]] | 1 << other_list],
+            [history, history[first] | history[second], history[own] | 1 << other_list],
             dtype=np.int16,
         ),
-        np.concatenate([np.maximum(alone, 0.0), chance, unseen / 2]),
+        np.concatenate([links.alone, links.chance[doubtful], unseen]),
     )
+
+
+def errors_in(links: Links, people: People) -> list[Floats]:
+    """For each two lists, how the weights would change with a standard error more matches.
+
+    Links move only as far as they are in doubt, so the change is scaled up to their error.
+    """
+    errors: list[Floats] = []
+    for j, k in combinations(range(len(links.lists)), 2):
+        if sd := links.sd_between(j, k):
+            change = people_of(links.alternative(1.0, (j, k))).weight - people.weight
+            if (gained := change @ (people.history >> j & people.history >> k & 1)) > 1e-9:
+                errors.append(change * sd / gained)
+    return errors

@@ -117,8 +117,8 @@ STABLE_SAMPLE_COVERAGE = 0.55
 
 # ---- Lists linked by rules
 
-# The share of links missed, or of records duplicated. A bias of over one standard error is
-# `caution` even if it is smaller.
+# The share by which missed links raise the total, or of records duplicated. A bias of over one
+# standard error is `caution` even if it is smaller.
 LINKAGE_BIAS = Limits(0.01, 0.05)
 # Links differ clearly from the expected matches beyond this many standard errors and this many
 # links besides. The latter is for a standard error near 0.
@@ -145,6 +145,8 @@ IMPUTED = Limits(0.25)
 # The share of the audited records with a partner that are not in the population. Those whom only
 # the other list holds are of the same order, and each raises the total by a person or more.
 GONE_FROM_SEVERAL_LISTS = Limits(0.005, 0.1)
+# A list has too few people of its own for the model if it is this many standard errors short.
+TOO_FEW_ALONE_ERRORS = 3.0
 # Steps of trimming differ if by more than this many standard errors of their difference, which
 # allows for a dozen comparisons; and by more than the second figure times the estimate's own.
 TRIM_ERRORS, TRIM_TOO_SMALL_TO_MATTER = 2.5, 0.25

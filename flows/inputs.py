@@ -13,6 +13,7 @@ from estimation.parallel import thread_map
 from flows.config.schema import Config
 from flows.engines.cache import Cache
 from flows.faults import PassingFault
+from linkage.linking.given_pairs import pairs_source
 from linkage.linking.review import decisions_source
 from linkage.reading.ingest import StoredList
 from linkage.reading.source import Source, literal_path, open_file
@@ -49,9 +50,11 @@ def fingerprint(source: Source) -> dict[str, Any]:
 
 
 def decisions_hash(config: Config) -> str | None:
-    """The SHA-256 of the file of reviewed pairs, if the config has one."""
-    path = config.multiple_systems.decisions if config.multiple_systems else None
-    return str(fingerprint(decisions_source(Path(path)))["sha256"]) if path else None
+    """The SHA-256 of the file of reviewed pairs, or of another linker's, if the config has one."""
+    if not (settings := config.multiple_systems) or not settings.file:
+        return None
+    source = decisions_source if settings.decisions else pairs_source
+    return str(fingerprint(source(settings.file))["sha256"])
 
 
 def read_inputs(

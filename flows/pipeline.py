@@ -41,7 +41,7 @@ def run_pipeline(
     if config.linkage_free:
         estimates["linkage_free"] = linkage_free_route(prepared, sampled, config, engine)
     if config.multiple_systems:
-        linked = linked_route(db, prepared, sampled, config, engine, inputs.version)
+        linked = linked_route(db, inputs, prepared, sampled, config, engine)
         estimates["multiple_systems"] = linked.estimates
         tables, warnings = dict(linked.tables), [*warnings, *linked.warnings]
     if control := config.disclosure:

@@ -19,15 +19,23 @@ from estimation.plausible import with_plausible_range
 from estimation.replication import Replication
 from estimation.result import Estimate, Estimates
 from estimation.steps import Inline, Steps
+from flows.config.capture import CaptureSettings
 from flows.config.schema import Config
-from flows.config.sections import MultipleSystemsSettings
-from flows.inputs import decisions_hash
+from flows.inputs import Inputs, decisions_hash
 from flows.output.frames import capture_frame
 from linkage.auto.method import estimate_auto
 from linkage.covering import Linking, Sampled, listed_people
+from linkage.deriving import needed
 from linkage.linking.method import estimate_from_links
-from linkage.linking.sources import Request, linked_by
+from linkage.linking.missed_links import (
+    FEWEST_FIELDS,
+    Check,
+    guessed_fields,
+    tables_with_missed_links,
+)
+from linkage.linking.sources import Request, linked_by, store_links
 from linkage.preparing.lists import Notice, Prepared
+from linkage.preparing.method import prepare
 from linkage.preparing.sampled_areas import in_sampled_areas
 from linkage.preparing.variables import check_variables
 from linkage.two_class import estimate_by_two_classes
@@ -87,39 +95,80 @@ def linkage_free_route(
 
 def linked_route(
     db: duckdb.DuckDBPyConnection,
+    inputs: Inputs,
     prepared: Prepared,
     sampled: Sampled | None,
     config: Config,
     steps: Steps,
-    version: str,
 ) -> LinkedRoute:
     settings, names = config.multiple_systems, tuple(sorted(config.linked_lists))
     assert settings is not None
     replication = config.replication(settings.bootstrap)
     decisions = Path(settings.decisions) if settings.decisions else None
-    request = Request(db, prepared, names, version, settings.link_on, decisions)
-    linking = steps.keyed(names, settings.source, settings.link_on, decisions_hash(config))
-    linked = linked_by(settings.source, request, linking)
+    request = Request(
+        db,
+        prepared,
+        names,
+        inputs.version,
+        settings.link_on,
+        decisions,
+        settings.given,
+        inputs.lists,
+    )
+    # The fits of `auto` depend on no other setting, so a check and a run can reuse each other's.
+    source = names, settings.source, settings.link_on, decisions_hash(config)
+    linked = linked_by(settings.source, request, steps.keyed(*source * (settings.source != "auto")))
+    store_links(db, prepared, linked.links)
 
     joint = JointModel(tuple(settings.covariates), settings.model) if settings.covariates else None
-    estimating = linking.keyed(settings, replication)
-    found = estimate_from_links(prepared, linked, config.capture_method, joint, estimating, steps)
-    tables = capture_frame(
-        found.tables, names, prepared.strata.keys, config.blocks, config.linked_lists
-    )
+    check = None if linked.checked else _check(request, config, joint, steps)
+    estimating = steps.keyed(*source, settings.model_dump(exclude={"links"}), replication)
+    found = estimate_from_links(prepared, linked, config.capture_method, joint, estimating, check)
     design = sampled and sampled.design
     plain = finished(found.estimates, design, config.finishing, replication, found.adjust)
-    method, besides = config.capture_method, ""
+
+    method, besides = found.method, ""
     if joint or not settings.is_loglinear:
-        method = MultipleSystemsSettings(link_on=settings.link_on).method(names, config.seed, 0.95)
+        method = CaptureSettings().method(names, config.seed, config.confidence)
         besides = ", and remove covariates and estimator from [multiple_systems]"
     covering = _Covering(prepared, sampled, config, replication, estimating, method)
     estimates = covering.completed(plain, lambda: found.linking, besides)
+    tables = capture_frame(
+        found.tables, names, prepared.strata.keys, config.blocks, config.linked_lists
+    )
     return LinkedRoute(
         with_plausible_range(estimates, len(names), config.sensitivity),
-        {"capture_tables": tables, **linked.tables},
+        {
+            "capture_tables": tables,
+            **tables_with_missed_links(prepared, linked, check, inputs.version),
+        },
         linked.warnings,
     )
+
+
+def _check(
+    request: Request, config: Config, joint: JointModel | None, steps: Steps
+) -> Check | None:
+    """The links of `auto`. With no [fields] it compares the rules' columns, if they are enough."""
+    if not config.fields:
+        uses, db = config.uses, request.db
+        columns = needed(uses.derivations, (key.column for key in uses.keys))[1]
+        if len(columns) < FEWEST_FIELDS:
+            return None
+
+        def with_fields() -> Prepared:
+            fields = guessed_fields(db, request.lists, columns)
+            own = replace(uses, fields=fields, keys=(), identifiers=())
+            return narrowed(prepare(db, request.lists, own, steps.threads), config)[0]
+
+        steps = steps.keyed("own fields")
+        request = replace(request, prepared=steps.stage("Prepare the check", with_fields))
+    linked, rough = linked_by("auto", request, steps), replace(config.capture_method, replicates=0)
+
+    def total() -> float | None:
+        return estimate_from_links(request.prepared, linked, rough, joint).estimates.total.estimate
+
+    return Check(request.prepared, linked, total, not config.fields)
 
 
 @dataclass(frozen=True)

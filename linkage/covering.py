@@ -12,7 +12,7 @@ from estimation.coverage_model.listed import CoverageModel, Listed, WholeCensus
 from estimation.coverage_model.terms import Variable
 from estimation.coverage_model.unseen import with_unseen_placed
 from estimation.links import Links
-from estimation.people import People, people_of
+from estimation.people import People, errors_in, people_of
 from estimation.result import Estimate
 from linkage.coding import Coder
 from linkage.preparing.lists import Prepared
@@ -67,20 +67,10 @@ def listed_people(
         prepared.strata.keys,
         people.settled(stratum)[0],
         candidates,
-        _with_more_matches(links, people),
+        errors_in(links, people),
         max(design_effect, 1.0),
         sampled and _whole_census(sampled, prepared),
     )
-
-
-def _with_more_matches(links: Links, people: People) -> Floats | None:
-    """Links move only as far as they are in doubt, so the change is scaled up to their error."""
-    if not links.sd:
-        return None
-    other = links.alternative(1.0)
-    if (gained := other.matches - links.matches) <= 1e-9:
-        return None
-    return people.weight + (people_of(other).weight - people.weight) * links.sd / gained
 
 
 def _whole_census(sampled: Sampled, sample: Prepared) -> WholeCensus:

@@ -43,9 +43,12 @@ def audited(
         [people.values(listed.codes[columns[listed.lists[j]]])[:, j] for j in positions]
     )
     checked, gone = (verdicts >= 0).any(axis=0), (verdicts == 0).any(axis=0)
-    # An auditor sees the partners that pairs show. A match that none shows has half a row a record.
+    # An auditor sees the partners that pairs show. A match of two singles that none shows has half
+    # a row each.
     shown: Ints = (people.records >= 0) @ (1 << np.arange(len(listed.lists)))
-    weight = people.weight * np.where(shown == people.history, 1, 2)
+    weight = people.weight * np.where(
+        (shown != people.history) & (np.bitwise_count(shown) == 1), 2, 1
+    )
     # A verdict is no evidence about partners through a pair that is probably no match.
     telling = checked & ((np.bitwise_count(shown) == 1) | (weight >= 0.5))
     sample, found, known, unchecked = (

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, exactly
 from estimation.coverage_model.imputation import filled
 from estimation.distinct import distinct_rows
 from estimation.people import People
 
 STRATUM = ""  # among the variables; no column has this name
-# Multiples of this add up exactly, and so to the same sum in any order of the rows.
-_GRAIN = 2.0**-24
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Cells:
 
     def counts(self, history: Ints, weight: Floats) -> Floats:
         """(histories, cells), for any `history` and `weight` of each row."""
-        exact = np.rint(weight[self.row] * self.share / _GRAIN) * _GRAIN
+        exact = exactly(weight[self.row] * self.share)
         shape = self.spread.shape[1], self.histories
         by_entry = sparse.csr_array((exact, (self.entry, history[self.row])), shape)
         return np.ascontiguousarray((self.spread @ by_entry).toarray().T)
@@ -66,7 +64,7 @@ def cells_of(
     share = np.append(np.ones(len(agreed)), share)
 
     entries, entry = distinct_rows(views.T)
-    weight = np.bincount(entry, np.rint(people.weight[row] * share / _GRAIN) * _GRAIN)
+    weight = np.bincount(entry, exactly(people.weight[row] * share))
     source, complete, part = filled(
         entries, np.asarray(weight, dtype=float), [leaning[name] for name in by_record]
     )

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from estimation import thresholds
-from estimation.arrays import Flags, Floats
+from estimation.arrays import Flags, Floats, exactly
 from estimation.coverage_model.fitting import FLAT, Outcomes
 from estimation.coverage_model.listed import Listed
 from estimation.coverage_model.maximising import Fit
@@ -110,7 +110,7 @@ def coding_findings(listed: Listed, names: Sequence[str]) -> list[Finding]:
 def imputed_shares(listed: Listed, names: Sequence[str]) -> dict[str, float]:
     """By variable, the share of the listed people none of whose records has a value."""
     people = listed.people
-    weight: Floats = np.rint(people.weight * 1e6)  # whole numbers add up alike in any order
+    weight = exactly(people.weight)
     return {
         name: float(
             weight @ (reduce(np.maximum, people.values(listed.codes[name]).T) < 0) / weight.sum()

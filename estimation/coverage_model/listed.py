@@ -23,6 +23,7 @@ class CoverageModel:
     domains: Sequence[Sequence[str]] = ()
     audit: Mapping[str, str] = field(default_factory=dict)
     trim: Mapping[str, str] = field(default_factory=dict)
+    erroneous: Sequence[str] = ()  # the lists whose overcoverage the others are to show
     overcount: Mapping[str, float] = field(default_factory=dict)
     odds_ratio: float = 1.0
     dependence: Method | None = None  # how three or more lists get their log-linear model
@@ -30,7 +31,8 @@ class CoverageModel:
     def for_lists(self, lists: Sequence[str], dependence: Method | None) -> "CoverageModel":
         """The model of a method that uses only these lists."""
         audit, trim = ({n: each[n] for n in lists if n in each} for each in (self.audit, self.trim))
-        return replace(self, audit=audit, trim=trim, dependence=dependence)
+        erroneous = self.erroneous if dependence else ()
+        return replace(self, audit=audit, trim=trim, erroneous=erroneous, dependence=dependence)
 
     @property
     def domain_variables(self) -> list[str]:
@@ -62,8 +64,7 @@ class Listed:
     strata: Sequence[Mapping[str, str]]
     stratum: Ints  # by row of `people`, or -1
     candidates: Sequence[str] = ()  # the variables that a model may be chosen from
-    # The rows' weights if there were one standard error more matches.
-    with_more_matches: Floats | None = None
+    link_errors: Sequence[Floats] = ()  # see `people.errors_in`
     design_effect: float = 1.0  # see `sizes`
     census: WholeCensus | None = None
     _reports: dict[str, list[Reports]] = field(default_factory=dict, repr=False)

@@ -15,6 +15,7 @@ from estimation.coverage_model.audit import audited
 from estimation.coverage_model.cells import STRATUM
 from estimation.coverage_model.columns import is_curve, width
 from estimation.coverage_model.dependence import dependence_of
+from estimation.coverage_model.erroneous import without_erroneous
 from estimation.coverage_model.fitting import Block, Table, fitted, refitted
 from estimation.coverage_model.listed import CoverageModel, Listed
 from estimation.coverage_model.selection import MOST_UNASKED_COLUMNS, blocks_for, chosen_terms
@@ -73,8 +74,7 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
         tally, counts = trim.tally, trim.tally.counts()
         doubts += [Doubt(trim.further.counts() - counts)] if trim.further else []
         overcoverage["trim"], findings = trim.details, trim.findings
-    if listed.with_more_matches is not None:
-        doubts.append(Doubt(tally.counts(listed.with_more_matches) - counts))
+    doubts += [Doubt(tally.counts(error)) for error in listed.link_errors]
     if model.audit:
         audit = audited(tally, table, counts, in_order([*terms, *shrunken]), model.audit)
         counts, overcoverage["audit"] = audit.counts, audit.details
@@ -82,6 +82,12 @@ def modelled(listed: Listed, model: CoverageModel) -> Modelled:
     if model.overcount:
         counts, more = _without_overcount(listed, table, counts, model.overcount)
         findings += more
+
+    if model.erroneous and model.dependence:
+        shown = without_erroneous(replace(table, counts=counts / scale), blocks, listed, model)
+        counts, overcoverage["lists"] = shown.counts, shown.details
+        doubts, findings = [*doubts, *shown.doubts], [*findings, *shown.findings]
+        model = replace(model, dependence=replace(model.dependence, model=shown.model))
 
     table = replace(table, counts=counts / scale)
     dependence = dependence_of(table, blocks, listed.lists, model.dependence, counts.sum())

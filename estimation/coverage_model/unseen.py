@@ -13,6 +13,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints, sums
 from estimation.coverage_model.terms import Variable
+from estimation.distinct import distinct_rows
 from estimation.links import Links
 
 # The faint pairs are as many as the unseen ones, but enough to show a pattern, and still a
@@ -27,11 +28,12 @@ _ROUNDS = 3  # of raking
 def with_unseen_placed(
     links: Links, variables: Mapping[str, Variable], codes: Mapping[str, Ints], stratum: Ints
 ) -> Links:
-    """`codes` and `stratum` are by record. Each stratum keeps its unseen matches."""
+    """`codes` and `stratum` are by record. Each stratum keeps its capture table."""
     if not codes or not links.unseen.any() or not len(links.chance):
         return links
     levels = [_coarse(variables[name], own) for name, own in sorted(codes.items())]
     unseen, list_of = links.unseen.copy(), links.list_of[links.pairs]
+    history = links.history[links.group]
     for own, other in permutations(range(len(links.lists)), 2):
         between = np.flatnonzero(
             (list_of[:, 0] == min(own, other)) & (list_of[:, 1] == max(own, other))
@@ -40,8 +42,13 @@ def with_unseen_placed(
         if not len(records) or not len(between):
             continue
         ends, chance = links.pairs[between, int(own > other)], links.chance[between]
-        given, block = unseen[records, other], stratum[records] + 1
-        room = 1 - links.repeats[records] - np.bincount(ends, chance, len(stratum))[records]
+        given, block = (
+            unseen[records, other],
+            history[records] + ((stratum[records] + 1).astype(np.int64) << len(links.lists)),
+        )
+        block = distinct_rows(block[:, None])[1]
+        # The other lists' partners need their share of the room too.
+        room = given + links.alone[links.group[records]] / (len(links.lists) - 1)
         faint = chance * _is_faint(links.evidence[between], chance, given.sum())
         targets = [_shares(level[ends], level.max() + 1, faint, chance) for level in levels]
         totals, kinds = sums(block, given), [level[records] for level in levels]

@@ -1,6 +1,6 @@
 """What faults in the linkage do to an estimate from linked lists."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from estimation import thresholds
@@ -21,12 +21,23 @@ class LinkCount:
         return 1 - self.links / self.expected
 
 
-def with_missed_links(total: Estimate, pairs: Sequence[LinkCount]) -> Estimate:
-    """A population estimate is about inversely proportional to the links that it rests on."""
-    if not pairs:
-        return total
+def with_missed_links(
+    total: Estimate,
+    pairs: Sequence[LinkCount],
+    expected_total: Callable[[], float | None],
+    remedy: str,
+    reviewed: bool,
+) -> Estimate:
+    """`expected_total` is what the expected matches give, and `remedy` the setting for them."""
     share = 1 - sum(pair.links for pair in pairs) / sum(pair.expected for pair in pairs)
-    corrected = None if total.estimate is None else total.estimate * (1 - share)
+    clear = [
+        pair
+        for pair in pairs
+        if abs(pair.expected - pair.links)
+        > thresholds.CLEAR_GAP_ERRORS * pair.se + thresholds.CLEAR_GAP_LINKS
+    ]
+    # A slight gap is not worth a second estimate: a total is about inversely proportional to it.
+    corrected = total.estimate and ((clear and expected_total()) or total.estimate * (1 - share))
     total = total.with_details(
         missed_links={
             "missed_share": share,
@@ -34,27 +45,22 @@ def with_missed_links(total: Estimate, pairs: Sequence[LinkCount]) -> Estimate:
             "pairs": [vars(pair) | {"missed_share": pair.missed_share} for pair in pairs],
         }
     )
-    clear = [
-        pair
-        for pair in pairs
-        if abs(pair.expected - pair.links)
-        > thresholds.CLEAR_GAP_ERRORS * pair.se + thresholds.CLEAR_GAP_LINKS
-    ]
-    worst = max(clear, key=lambda pair: abs(pair.missed_share), default=None)
-    if worst is None or corrected is None:
+    if not clear or not corrected or total.estimate is None:
         return total
-    missed = worst.missed_share
+    worst = max(clear, key=lambda pair: abs(pair.missed_share))
+    missed, bias = worst.missed_share, total.estimate / corrected - 1
     problem = (
         f"miss about {missed:.1%} of the matches"
         if missed > 0
-        else f"make about {-missed:.1%} more links than there are matches"
+        else f"are about {-missed:.1%} more than the matches"
     )
     reason = (
-        f"The rules {problem} between '{worst.lists[0]}' and '{worst.lists[1]}'. With "
-        f"perfect links the estimate would be roughly {corrected:,.0f}. "
-        f"{'Add looser' if missed > 0 else 'Tighten the'} rules, or use [linkage_free]."
+        f"The links {problem} between '{worst.lists[0]}' and '{worst.lists[1]}', which puts the "
+        f"total {abs(bias):.1%} too {'high' if bias > 0 else 'low'}. With {remedy}, it is "
+        f"{corrected:,.0f}"
+        + (". Use that, or work through review.csv." if reviewed and missed > 0 else ".")
     )
-    return total.with_findings(_bias_findings(total, abs(missed), reason))
+    return total.with_findings(_bias_findings(total, abs(bias), reason))
 
 
 def with_near_duplicates(total: Estimate, shares: Mapping[str, float]) -> Estimate:
@@ -62,7 +68,7 @@ def with_near_duplicates(total: Estimate, shares: Mapping[str, float]) -> Estima
     for name, share in shares.items():
         reason = (
             f"About {share:.1%} of list '{name}' seem to be near duplicates, which linking counts "
-            "as further people. Remove them at the source, or use [linkage_free]."
+            'as further people. Remove them at the source, or use links = "auto".'
         )
         total = total.with_findings(_bias_findings(total, share, reason))
     return total.with_details(near_duplicate_share=dict(shares)) if shares else total
@@ -76,7 +82,8 @@ def unsettled_findings(doubtful: int, records: int) -> list[Finding]:
         return []
     reason = (
         f"{doubtful:,} records ({share:.1%}) could not be linked, as their keys are missing, "
-        "shared or in conflict. Each missed link raises the estimate: add a rule, or review them."
+        "shared or in conflict. Each missed link raises the estimate: add a rule, or use "
+        'links = "auto".'
     )
     return [Finding(status, reason)]
 

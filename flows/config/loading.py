@@ -29,7 +29,9 @@ def load_config(path: Path, overrides: Sequence[str] = (), folder: Path | None =
         for name, settings in config.lists.items()
     }
     if (linked := config.multiple_systems) is not None:
-        linked = linked.model_copy(update={"decisions": located(folder, linked.decisions)})
+        links = linked.links if linked.given is None else located(folder, linked.links)
+        files = {"decisions": located(folder, linked.decisions), "links": links}
+        linked = linked.model_copy(update=files)
     return config.model_copy(update={"lists": lists, "multiple_systems": linked})
 
 

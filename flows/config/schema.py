@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from estimation.capture_table import MOST_LISTS
 from estimation.census.finishing import Finishing
 from estimation.covariates.design import JointTable
+from estimation.coverage_model.erroneous import check_identified
 from estimation.coverage_model.listed import CoverageModel
 from estimation.coverage_model.terms import parse_terms
 from estimation.errors import InputError, suggestion
@@ -122,6 +123,7 @@ class Config(Section):
             asked.domains if asked else (),
             over.audit if over else {},
             over.trim if over else {},
+            over.lists if over else (),
         )
 
     @property
@@ -144,8 +146,12 @@ class Config(Section):
             covariates=self.covariates,
             areas=[design.area] if design else [],
             weights=[design.weight] if design and design.weight else [],
-            # The two-class model takes the lists as they are, as its paper does.
-            collapse_duplicates=self.multiple_systems is not None or not two_class,
+            # The two-class model takes the lists as they are, as its paper does. So must another
+            # linker's pairs, which may name any copy.
+            collapse_duplicates=bool(
+                (self.multiple_systems and self.multiple_systems.source)
+                or (self.linkage_free and not two_class)
+            ),
             derivations=list(parse_derivations(formulas, self.reference_date)),
             reference_date=self.reference_date,
             model=self.model,
@@ -193,7 +199,7 @@ class Config(Section):
         if self.linkage_free is None and self.multiple_systems is None:
             raise InputError(
                 "No method is chosen: add a [linkage_free] table, which may be empty, or "
-                "[multiple_systems] with link_on."
+                "[multiple_systems] with links or link_on."
             )
         if len(self.lists) > MOST_LISTS or not all(map(str.strip, [*self.lists, *self.columns])):
             raise InputError(
@@ -263,6 +269,13 @@ class Config(Section):
                 f"{table} does not go with multiple_systems.covariates. Name those in "
                 "coverage_model.covariates instead."
             )
+        if erroneous := list(self.model.erroneous):
+            self._check_names("overcoverage.lists", erroneous)
+            if not self.multiple_systems or not set(erroneous) <= set(self.linked_lists):
+                raise InputError(
+                    "overcoverage.lists needs [multiple_systems] on those lists, and two more."
+                )
+            check_identified(sorted(self.linked_lists), erroneous, self.capture_method.model)
         if self.multiple_systems:
             self.multiple_systems.check_for_a_coverage_model(table)
 
@@ -275,8 +288,10 @@ class Config(Section):
 
     def _check_multiple_systems(self, settings: MultipleSystemsSettings) -> None:
         self._check_names("multiple_systems.lists", self.linked_lists)
-        if not self.columns:
-            raise InputError(f"links = '{settings.source}' needs [fields] to check the links with.")
+        if not self.fields and settings.source not in ("rules", ""):
+            raise InputError(
+                f'links = "{settings.source}" needs [fields], such as surname = "name".'
+            )
         method = self.capture_method
         if not settings.covariates:
             return

@@ -1,8 +1,12 @@
 """The tables of a config that choose a method, or adjust its result."""
 
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import (
+    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -18,6 +22,7 @@ from flows.config.values import (
     Texts,
     Whole,
 )
+from linkage.linking.given_pairs import as_frame
 from linkage.linking.keys import Key
 from linkage.linking.sources import SOURCES
 
@@ -35,31 +40,63 @@ class LinkageFreeSettings(Section):
         return Known(self.m, self.u, self.fixed)
 
 
+def _links(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame | pd.Series | pd.MultiIndex):
+        return as_frame(value)
+    if value is None or isinstance(value, PathLike):
+        return value and fspath(value)
+    if not isinstance(value, str):
+        raise InputError('It must be "auto", a file of pairs, or from Python the pairs themselves.')
+    if value not in SOURCES and not {".", "/", "\\"} & set(value):
+        raise InputError(
+            f"It is no file's name, and no source of links. {suggestion(value, SOURCES)}"
+        )
+    return value
+
+
 class MultipleSystemsSettings(CaptureSettings):
-    links: str | None = None
+    # The name of a source, or a file of pairs. From Python, also the pairs themselves.
+    links: Annotated[Any, BeforeValidator(_links)] = None
     link_on: list[Annotated[Texts, Field(min_length=1)]] = []
     decisions: str | None = None
     covariates: Annotated[Texts, Field(max_length=8)] = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.source not in SOURCES:
-            raise InputError(
-                f"There is no source of links '{self.source}'. {suggestion(self.source, SOURCES)}"
-            )
         if self.source == "rules" and not self.link_on:
             raise InputError(
-                "It lacks 'link_on', the rules to link by, such as link_on = [[\"national_id\"]]."
+                'It needs links = "auto", or the rules to link by, such as '
+                'link_on = [["national_id"]].'
             )
+        if self.source != "rules" and self.decisions:
+            raise InputError("decisions go with the rules of link_on. Remove them, or links.")
         return self
 
     @property
     def source(self) -> str:
-        return self.links or "rules"
+        """Another linker's pairs have no name."""
+        return "rules" if self.links is None else self.links if self.given is None else ""
+
+    @property
+    def given(self) -> Path | pd.DataFrame | None:
+        """Another linker's pairs."""
+        if isinstance(self.links, str):
+            return None if self.links in SOURCES else Path(self.links)
+        given: pd.DataFrame | None = self.links
+        return given
+
+    @property
+    def file(self) -> Path | None:
+        """The file besides the lists that the links depend on."""
+        if isinstance(self.given, Path):
+            return self.given
+        return Path(self.decisions) if self.decisions else None
 
     @property
     def rules(self) -> list[list[Key]]:
-        return [[Key.parse(part) for part in rule] for rule in self.link_on]
+        """With another source of links they are not used, so that --set can try one."""
+        used = self.link_on if self.source == "rules" else []
+        return [[Key.parse(part) for part in rule] for rule in used]
 
     @field_validator("link_on", mode="before")
     @classmethod
@@ -97,17 +134,21 @@ class CoverageModelSettings(Section):
 
 
 class OvercoverageSettings(Section):
-    """Each names a list's column."""
+    """`audit` and `trim` name a list's column."""
 
     audit: dict[str, str] = {}
     trim: dict[str, str] = {}
+    lists: Texts = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.audit and not self.trim:
-            raise InputError('It needs audit or trim, such as audit = { register = "resident" }.')
-        for name in self.audit.keys() & self.trim.keys():
-            raise InputError(f"List '{name}' has both an audit and a trim score. Keep one of them.")
+        if not (self.audit or self.trim or self.lists):
+            raise InputError(
+                'It needs audit, trim or lists, such as audit = { register = "resident" }.'
+            )
+        named = [*self.audit, *self.trim, *self.lists]
+        for name in (name for name in named if named.count(name) > 1):
+            raise InputError(f"List '{name}' is named twice in audit, trim and lists. Keep one.")
         for name in set(self.audit.values()) & set(self.trim.values()):
             raise InputError(f"The column '{name}' cannot be both an audit and a trim score.")
         return self

@@ -47,6 +47,9 @@ def model_lines(total: Estimate) -> list[tuple[str, str]]:
         lines.append(
             ("Not in the population", f"{text} {records}: {found['removed']:,.0f} removed")
         )
+    for name, found in overcoverage.get("lists", {}).items():
+        text = f"{found['erroneous']:,.0f} of the {found['only_on_this_list']:,.0f} records only on"
+        lines.append(("Not in the population", f"{text} {name}, as the other lists show"))
     if trim := overcoverage.get("trim"):
         for name, share in trim["curve"][trim["chosen"]]["dropped"].items():
             above = trim["highest_kept"][name]

@@ -7,14 +7,12 @@ from estimation.linkage_free.auto.across import Lost
 from estimation.linkage_free.auto.estimates import Fitted
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.second_records import SecondRecords
-from estimation.links import Links
+from estimation.links import Links, spread
 from linkage.auto.within_lists import WithinLists
 
 # A chance this near to 0 or 1 is rounded, which keeps the links about as many as the matches.
 # What the rounding takes away is added to the unseen matches.
 _NEGLIGIBLE = 1e-4
-# Each round moves what some records had no room for to the others; little is left after three.
-_ROUNDS = 3
 
 
 def links_of(within: WithinLists, fitter: Fitter, fitted: Fitted, seconds: SecondRecords) -> Links:
@@ -31,10 +29,10 @@ def links_of(within: WithinLists, fitter: Fitter, fitted: Fitted, seconds: Secon
         # The duplicates that were dropped keep the 1 that they started with.
         expected = fitted.duplicates[:, side] - (fitted.records[:, side] - records.sizes)
         suspect = within.suspect[side] + np.pad(seconds.by_record[side], (0, records.sizes[-1]))
-        repeats[number] = _spread(expected, block, free, suspect + _NEGLIGIBLE)
+        repeats[number] = spread(expected, block, free, suspect + _NEGLIGIBLE)
         matches = np.append(fit.matches, 0.0) + lost.by_stratum[:, side]
         matches -= np.bincount(block, seen, len(matches))
-        unseen[number, 1 - side] = _spread(matches, block, free - repeats[number], 1.0)
+        unseen[number, 1 - side] = spread(matches, block, free - repeats[number], 1.0)
     sd = np.sqrt(fitted.matches.sd**2 + lost.sd**2 + fitted.duplicate_variance * fit.total**2)
     return Links(tuple(fitted.names), sizes, pairs, chance, unseen, repeats, evidence, float(sd))
 
@@ -49,7 +47,7 @@ def _likely_pairs(fitter: Fitter, fit: Fit, lost: Lost, sizes: Ints) -> tuple[In
         across *= np.maximum(1 - np.bincount(own, chance, size)[searched], 0.0)
     table = fitter.evidence.table
     m = fitter.model.probability(fit.parameters.match, fitter.model.indexed(table.slots))
-    u = fit.parameters.classes.membership(table)[0] * fitter.adjustment
+    u = fitter.non_matches(fit.parameters)[0]
     evidence = np.log(m / u)[fit.candidates.row[kept]]
 
     found = across > _NEGLIGIBLE
@@ -59,17 +57,3 @@ def _likely_pairs(fitter: Fitter, fit: Fit, lost: Lost, sizes: Ints) -> tuple[In
     chance[chance > 1 - _NEGLIGIBLE] = 1.0
     # A pair across strata is as plain as any: only its stratum differs.
     return ends, chance, np.append(evidence, np.full(found.sum(), np.inf))
-
-
-def _spread(totals: Floats, block: Ints, room: Floats, leaning: Floats | float) -> Floats:
-    """Each block's total over its records: by `leaning` times `room`, and never above the room."""
-    given = np.zeros(len(block))
-    for _ in range(_ROUNDS):
-        weight = np.maximum(room - given, 0.0) * leaning
-        rest = np.maximum(totals - np.bincount(block, given, len(totals)), 0.0)
-        rate = rest / np.maximum(np.bincount(block, weight, len(totals)), 1e-100)
-        given += weight * rate[block]
-        if (given <= room).all():
-            break
-        given = np.minimum(given, np.maximum(room, 0.0))
-    return given

@@ -49,6 +49,7 @@ def link_by_rules(request: Request, steps: Steps) -> Linked:
         unsettled_findings(_doubtful_records(linkage), len(list_of)),
         _notices(linkage, link_on),
         {"review": review},
+        refused=decisions.do_not_link,
     )
 
 

@@ -1,22 +1,24 @@
 """The multiple-systems route, from links of any source to the estimates of their capture tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.arrays import Floats
+from estimation import thresholds
+from estimation.arrays import Floats, Ints
 from estimation.capture_table import histories
 from estimation.census.adjustments import overcount_findings
 from estimation.census.finishing import Adjust
 from estimation.covariates.strata import JointModel, estimate_with_covariates
+from estimation.multiple_systems.link_errors import dispersion, with_link_errors
 from estimation.multiple_systems.method import Method
 from estimation.multiple_systems.tables import estimate_tables
-from estimation.people import people_of
+from estimation.people import People, errors_in, people_of
 from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.steps import INLINE, Steps
 from linkage.covering import Linking
-from linkage.linking.missed_links import with_link_checks
+from linkage.linking.missed_links import Check, with_link_checks
 from linkage.linking.sources import Linked
 from linkage.preparing.lists import Prepared
 
@@ -29,6 +31,7 @@ class FromLinks:
     tables: Floats
     adjust: Adjust | None
     linking: Linking
+    method: Method  # with the dispersion that the links add
 
 
 def estimate_from_links(
@@ -37,43 +40,35 @@ def estimate_from_links(
     method: Method,
     joint: JointModel | None = None,
     steps: Steps = INLINE,
-    checking: Steps = INLINE,
+    check: Check | None = None,
 ) -> FromLinks:
-    """People are put in strata after linking, so that each is counted once.
-
-    The links are checked through `checking`, whose work does not depend on them or on `method`.
-    """
+    """People are put in strata after linking, so that each is counted once."""
     names, people = linked.links.lists, people_of(linked.links)
     stratum, disagreeing = people.settled(prepared.stratum_of(names))
-    tables = people.tables(stratum, len(prepared.strata.keys) + 1)
+    tables = _tables(people, stratum, len(prepared.strata.keys), linked.mistyped)
+    pooled = tables.sum(axis=0)
+    errors = [people.tables(0 * stratum, 1, each)[0] for each in errors_in(linked.links, people)]
+    method = replace(method, search=replace(method.search, dispersion=dispersion(pooled, errors)))
 
-    if joint:
-        values = (
-            np.concatenate([prepared.lists[name].covariates[covariate] for name in names])
-            for covariate in joint.covariates
-        )
-        groups = np.column_stack([stratum, *(people.settled(each)[0] for each in values)])
-        estimates = steps.stage(
-            "Fit the joint model",
-            lambda: estimate_with_covariates(
-                people, groups, prepared.strata, prepared.categories, joint, method
-            ),
-        )
-    else:
-        estimates = estimate_tables(prepared.strata, names, tables, method, steps)
+    def estimated(tables: Floats, steps: Steps) -> Estimates:
+        if joint:
+            work = _jointly(prepared, people, stratum, names, joint, method)
+            found = steps.stage("Fit the joint model", work)
+        else:
+            found = estimate_tables(prepared.strata, names, tables, method, steps)
+        return with_link_errors(found, pooled, errors, names, method.seed)
 
+    estimates = estimated(tables, steps)
     account = {"people": round(tables.sum()), "people_in_several_strata": disagreeing}
     checked = replace(estimates.total, status=Status.OK, reasons=(), details={})
     checked = checked.with_details(linkage={**linked.account, **account})
     checked = checked.with_findings(linked.findings)
-    if prepared.scheme.fields:
-        checked = with_link_checks(checked, tables.sum(axis=0), prepared, names, checking)
+    if not linked.checked:
+        checked = with_link_checks(checked, linked, check)
 
     def with_checks(found: Estimates, more: Sequence[Finding] = ()) -> Estimates:
-        findings = [*checked.findings, *more]
-        return replace(
-            found, total=found.total.with_details(**checked.details).with_findings(findings)
-        )
+        found = replace(found, total=found.total.with_details(**checked.details))
+        return found.with_findings([*checked.findings, *more])
 
     def adjust(overcount: Mapping[str, float], odds_ratio: float) -> Estimates:
         """Records of nobody in the population are on one list. No odds ratio applies here."""
@@ -81,9 +76,46 @@ def estimate_from_links(
         asked, alone = tables @ histories(len(names)) * rates, 1 << np.arange(len(names))
         fewer = tables.copy()
         fewer[:, alone] = np.maximum(fewer[:, alone] - asked, 0.0)
-        found = estimate_tables(prepared.strata, names, fewer, method, steps.keyed(overcount))
+        found = estimated(fewer, steps.keyed(overcount))
         return with_checks(found, overcount_findings(asked.sum(), (tables - fewer).sum()))
 
     about = Estimate(details=checked.details).with_findings(checked.findings)
-    linking = Linking(linked.links, about, checked.details.get("design_effect", 1.0))
-    return FromLinks(with_checks(estimates), tables, adjust if len(names) > 2 else None, linking)
+    design_effect = (check.linked if check else linked).design_effect
+    linking = Linking(linked.links, about, design_effect, linked.mistyped or ())
+    return FromLinks(
+        with_checks(estimates), tables, adjust if len(names) > 2 else None, linking, method
+    )
+
+
+def _tables(people: People, stratum: Ints, strata: int, mistyped: Sequence[int] | None) -> Floats:
+    """If it is known which strata are `mistyped`, their people and those in none are shared out."""
+    tables = people.tables(stratum, strata + 1)
+    if mistyped is None:
+        return tables
+    stray = np.isin(np.arange(strata + 1), [*mistyped, strata])
+    several = histories(people.records.shape[1]).sum(axis=1) > 1
+    stray[:-1] &= tables[:-1] @ several < thresholds.NO_MATCH
+    placed = tables[~stray].sum(axis=0)
+    if placed.any():
+        # A history that the real strata lack is shared by their sizes.
+        shares = np.where(placed > 0, tables, tables.sum(axis=1)[:, None]) * ~stray[:, None]
+        tables = tables * ~stray[:, None] + shares / shares.sum(axis=0) * tables[stray].sum(axis=0)
+    return tables
+
+
+def _jointly(
+    prepared: Prepared,
+    people: People,
+    stratum: Ints,
+    names: Sequence[str],
+    joint: JointModel,
+    method: Method,
+) -> Callable[[], Estimates]:
+    values = (
+        np.concatenate([prepared.lists[name].covariates[covariate] for name in names])
+        for covariate in joint.covariates
+    )
+    groups = np.column_stack([stratum, *(people.settled(each)[0] for each in values)])
+    return lambda: estimate_with_covariates(
+        people, groups, prepared.strata, prepared.categories, joint, method
+    )

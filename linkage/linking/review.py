@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
 import pandas as pd
 
-from estimation.arrays import Ints
+from estimation.arrays import Floats, Ints
 from estimation.errors import InputError
 from linkage.linking.rules import Decisions, Linkage
 from linkage.reading.ingest import ingest
@@ -42,14 +43,36 @@ def review_table(linkage: Linkage, rows: Rows) -> pd.DataFrame:
         )
     ]
     pairs = pd.concat(parts).drop_duplicates(["first", "second"]).sort_values(["first", "second"])
+    why: dict[str, Any] = {
+        "rule": pairs["rule"].astype("Int64").array,
+        "reason": pairs["reason"].to_numpy(),
+    }
+    named = _named(rows, pairs[["first", "second"]].to_numpy())
+    return named.assign(decision="", **why, version=rows.version, chance=np.nan)
+
+
+def with_likely_pairs(
+    review: pd.DataFrame, rows: Rows, pairs: Ints, chance: Floats, evidence: Floats
+) -> pd.DataFrame:
+    """These `pairs` come first, the likeliest at the top. One that is there already moves up."""
+    order = np.lexsort([*pairs.T[::-1], -evidence, -chance])
+    likely = _named(rows, pairs[order])
+    known = likely.merge(review.drop(columns="chance"), "left", on=list(likely))
+    known = known.fillna({"decision": "", "reason": "likely missed link", "version": rows.version})
+    known = known.assign(chance=chance[order].round(4))
+    rest = review.merge(likely, "left", on=list(likely), indicator=True).query(
+        "_merge == 'left_only'"
+    )
+    parts = [part for part in (known, rest.drop(columns="_merge")) if len(part)]
+    return pd.concat(parts, ignore_index=True) if parts else review
+
+
+def _named(rows: Rows, pairs: Ints) -> pd.DataFrame:
     names = np.array(rows.lists, dtype=object)
     table: dict[str, np.ndarray] = {}
-    for side, records in enumerate(
-        (pairs["first"].to_numpy(), pairs["second"].to_numpy()), start=1
-    ):
+    for side, records in enumerate(pairs.T, start=1):
         table |= {f"list_{side}": names[rows.list_of[records]], f"row_{side}": rows.row[records]}
-    why = {"rule": pairs["rule"].to_numpy(), "reason": pairs["reason"].to_numpy()}
-    return pd.DataFrame(table).assign(decision="", **why, version=rows.version)
+    return pd.DataFrame(table)
 
 
 def decisions_source(path: Path) -> Source:

@@ -7,17 +7,23 @@ from pkgutil import resolve_name
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 
+from estimation.arrays import Ints
 from estimation.links import Links
 from estimation.result import Finding
 from estimation.steps import Steps
 from linkage.preparing.lists import Notice, Prepared
+from linkage.reading.ingest import StoredList
 
 # Each is a function from a `Request` and `Steps` to `Linked`.
 SOURCES = {
     "rules": "linkage.linking.by_rules:link_by_rules",
+    "auto": "linkage.linking.by_auto:link_by_auto",
 }
+# Whatever is not one of those is the path of a file of pairs.
+_BY_FILE = "linkage.linking.by_file:link_by_file"
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class Request:
     version: str = ""
     link_on: Sequence[Sequence[str]] = ()
     decisions: Path | None = None
+    given: Path | pd.DataFrame | None = None  # another linker's pairs
+    lists: Sequence[StoredList] = ()  # all of the config's, in its order
 
 
 @dataclass(frozen=True)
@@ -41,8 +49,35 @@ class Linked:
     findings: Sequence[Finding] = ()
     warnings: Sequence[Notice] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    design_effect: float = 1.0  # of households, if it was measured
+    mistyped: Sequence[int] | None = None  # the strata whose people belong to others, if known
+    checked: bool = False  # whether the source has checked them itself
+    refused: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # by a reviewer
 
 
 def linked_by(source: str, request: Request, steps: Steps) -> Linked:
-    linked: Linked = resolve_name(SOURCES[source])(request, steps)
+    linked: Linked = resolve_name(SOURCES.get(source, _BY_FILE))(request, steps)
     return linked
+
+
+def content_rank(prepared: Prepared, names: Sequence[str]) -> Ints:
+    """An order of the records that does not depend on that of their rows, for breaking ties."""
+    orders = [prepared.records(name).origin for name in names]
+    starts = np.cumsum([0, *map(len, orders)])
+    return np.concatenate([start + np.argsort(o) for start, o in zip(starts, orders, strict=False)])
+
+
+def store_links(db: duckdb.DuckDBPyConnection, prepared: Prepared, links: Links) -> None:
+    """The table `links` names each pair's records by their lists and their rows in the files."""
+    row = np.concatenate([prepared.lists[name].file_row for name in links.lists])
+    columns: dict[str, Any] = {}
+    for side, records in enumerate(links.pairs.T, start=1):
+        columns[f"list_{side}"] = pd.Categorical.from_codes(
+            links.list_of[records], pd.Index(links.lists)
+        )
+        columns[f"row_{side}"] = row[records]
+    db.register("found", pd.DataFrame(columns).assign(chance=links.chance))
+    db.execute(
+        "CREATE OR REPLACE TABLE links AS SELECT list_1::TEXT AS list_1, row_1, "
+        "list_2::TEXT AS list_2, row_2, chance FROM found"
+    ).unregister("found")

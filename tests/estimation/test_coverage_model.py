@@ -17,7 +17,7 @@ from estimation.coverage_model.unseen import with_unseen_placed
 from estimation.distinct import distinct_rows
 from estimation.links import Links
 from estimation.multiple_systems.method import Search, method_for
-from estimation.people import People
+from estimation.people import People, people_of
 from estimation.replication import Replication
 
 
@@ -143,7 +143,7 @@ def test_households_and_doubt_about_the_links_widen_the_interval():
     # With one match in a hundred more, each list has as many records.
     both = people.people.history == 3
     fewer = 0.01 * both.sum() / np.bincount(people.people.history)[people.people.history]
-    doubtful = replace(people, with_more_matches=np.where(both, 1.01, 1 - fewer))
+    doubtful = replace(people, link_errors=[np.where(both, 0.01, -fewer)])
     added = np.sqrt(estimated(doubtful, "x").total.se ** 2 - plain.se**2)
     assert added == pytest.approx(0.01 * plain.estimate, rel=0.15)
 
@@ -159,7 +159,7 @@ def test_unseen_matches_go_to_the_kind_whose_pairs_are_faint():
     )
     variables = {"mover": Variable("mover", ["no", "yes"])}
     placed = with_unseen_placed(links, variables, {"mover": mover}, 0 * mover)
-    assert placed.matches == pytest.approx(links.matches)
+    assert people_of(placed).matches == pytest.approx(people_of(links).matches)
     assert placed.unseen[mover == 1].sum() > 0.9 * placed.unseen.sum()
 
 

@@ -26,7 +26,7 @@ def table_of(links):
 
 def test_chances_give_an_expected_table():
     assert table_of(DOUBTFUL) == pytest.approx([0, 0.4 + 0.25, 0.15, 1.85])
-    assert DOUBTFUL.matches == pytest.approx(1.85)
+    assert people_of(DOUBTFUL).matches[0, 1] == pytest.approx(1.85)
 
 
 def test_certain_links_give_a_row_a_person():
@@ -42,7 +42,8 @@ def test_certain_links_give_a_row_a_person():
 @pytest.mark.parametrize("deviate", [-1.0, 0.5])
 def test_an_alternative_moves_the_matches_and_keeps_each_list_its_size(deviate):
     other = DOUBTFUL.alternative(deviate)
-    assert other.matches - DOUBTFUL.matches == pytest.approx(0.1 * deviate)
+    gained = people_of(other).matches - people_of(DOUBTFUL).matches
+    assert gained[0, 1] == pytest.approx(0.1 * deviate)
     assert other.chance[0] == 1
     _, first, second, both = table_of(other)
     assert (first + both, second + both) == pytest.approx((2.5, 2))

@@ -1,0 +1,74 @@
+"""The source of links that is a file: the pairs or the clusters that another linker found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation import thresholds
+from estimation.agreeing import Pairs, agreeing
+from estimation.arrays import Ints
+from estimation.errors import InputError
+from estimation.result import Finding, Status
+from estimation.steps import Steps
+from linkage.linking.given_pairs import SET_ASIDE, UNKNOWN, read_pairs
+from linkage.linking.sources import Linked, Request, content_rank
+
+
+def link_by_file(request: Request, steps: Steps) -> Linked:
+    names, given = request.names, read_pairs(request)
+    sizes = np.array([len(request.prepared.lists[name].stratum) for name in names])
+    list_of, rank = np.repeat(np.arange(len(names)), sizes), content_rank(request.prepared, names)
+    unknown = (given.pairs == UNKNOWN).any(axis=1)
+    aside = ~unknown & (given.pairs == SET_ASIDE).any(axis=1)
+    if len(unknown) and unknown.all():
+        raise InputError(
+            "No pair in the links names two records of the lists. Check each list's id, and that "
+            "the links were made from these files."
+        )
+    pairs, chance = np.sort(given.pairs[~unknown & ~aside], axis=1), given.chance[~unknown & ~aside]
+    within = list_of[pairs[:, 0]] == list_of[pairs[:, 1]]
+    stands_for = _representatives(pairs[within & (chance > 0.5)], rank)
+    between = Pairs(stands_for[pairs[~within]], chance[~within], chance[~within])
+    links, contradicted = agreeing(names, sizes, between, rank)
+
+    doubt = links.chance * (1 - links.chance)
+    variance = np.zeros((len(names), len(names)))
+    np.add.at(variance, tuple(list_of[links.pairs].T), doubt)
+    repeats = (stands_for != np.arange(len(rank))).astype(float)
+    links = replace(links, repeats=repeats, sd=np.sqrt(variance + variance.T))
+    account = {
+        "read": len(given.chance),
+        "used": int((~contradicted).sum()),
+        "with_an_unknown_id": int(unknown.sum()),
+        "of_rows_set_aside": int(aside.sum()),
+        "within_one_list": int(within.sum()),
+        "contradicted": int(contradicted.sum()),
+    }
+    expected = max(given.chance.sum(), 1.0)
+    findings = _findings(
+        account["with_an_unknown_id"],
+        given.chance[unknown].sum() / expected,
+        "name an id that their list lacks, and were left out. Each lost link raises the estimate: "
+        "check that the links were made from these files.",
+    ) + _findings(
+        account["contradicted"],
+        between.chance[contradicted].sum() / expected,
+        "would give a person two records of one list, and gave way to likelier pairs. If those "
+        "records are duplicates, they raise the estimate: give the linker's clusters instead.",
+    )
+    return Linked(links, {"rules": [], "given_pairs": account}, findings)
+
+
+def _representatives(duplicates: Ints, rank: Ints) -> Ints:
+    """By record: the first by `rank` of those that pairs within its list join it to."""
+    first = rank.copy()
+    while ((ends := first[duplicates])[:, 0] != ends[:, 1]).any():
+        for side in duplicates.T:
+            np.minimum.at(first, side, ends.min(axis=1))
+    return np.argsort(rank)[first]
+
+
+def _findings(pairs: int, share: float, problem: str) -> list[Finding]:
+    status = thresholds.UNSETTLED_RECORDS.status(share)
+    reason = f"{pairs:,} of the given pairs ({share:.1%} of the matches) {problem}"
+    return [Finding(status, reason)] if pairs or status is not Status.OK else []
