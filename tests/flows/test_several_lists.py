@@ -144,7 +144,7 @@ def test_erroneous_records_are_estimated_from_three_other_lists():
     ("method", "erroneous", "message"),
     [
         ({"lists": ["a", "b"]}, ["a"], "cannot be told"),
-        ({}, ["a", "b", "c"], "cannot be told"),
+        ({"model": "a*b"}, ["a", "b", "c"], "Remove an interaction"),
         ({"model": "b*c"}, ["a"], "Remove an interaction"),
     ],
 )
