@@ -1,19 +1,18 @@
-"""The pipeline for Python programs: DataFrames in, a result out, with no Prefect and no files."""
+"""The pipeline for Python programs: frames in, a result out, with no Prefect and no files."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from typing import Any
-
-import pandas as pd
 
 from estimation.errors import InputError
 from flows.config.loading import parse_config
 from flows.engines.engine import Engine
 from flows.pipeline import run_pipeline
 from flows.result import Result
+from linkage.reading.source import Frame, as_frame
 from linkage.store import connect
 
-Data = pd.DataFrame | str | PathLike[str]
+Data = Frame | str | PathLike[str]
 
 
 def estimate(
@@ -25,8 +24,9 @@ def estimate(
 ) -> Result:
     """Estimate the size of the population that `lists` cover.
 
-    Each list is a DataFrame or a path, or a mapping with one of those under "data" and the keys
-    of a config's `[lists.NAME]` beside it. All other arguments are the config's top-level keys,
+    Each list is a path or a frame: a pandas or polars DataFrame, an Arrow table or a DuckDB
+    relation. Or it is a mapping with the keys of a config's `[lists.NAME]`, and with a frame under
+    "data" in place of a path. All other arguments are the config's top-level keys,
     with a dict for a table. With no method named, `linkage_free={}` is assumed.
     """
     if not isinstance(lists, Mapping):
@@ -35,8 +35,13 @@ def estimate(
     for name, given in lists.items():
         table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"data": given}
         data = table.pop("data", table.get("path"))
-        if isinstance(data, pd.DataFrame):
-            frames[name] = data
+        if (frame := as_frame(data)) is not None:
+            frames[name] = frame
+        elif not isinstance(data, str | PathLike | None):
+            raise InputError(
+                f"List '{name}' is a {type(data).__name__}. Give a path, a pandas or polars "
+                "DataFrame, an Arrow table or a DuckDB relation."
+            )
         else:
             table["path"] = fspath(data) if isinstance(data, PathLike) else data
         tables[name] = table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flows.config.schema import Config
-from flows.inputs import decisions_hash
+from flows.inputs import decisions_hash, reaching_databases
 from flows.routes import narrowed
 from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
@@ -19,7 +19,7 @@ _SECONDS_A_RECORD = 1e-5
 def check_config(config: Config) -> dict[str, Any]:
     sources = config.sources()
     decisions_hash(config)  # refuses a file that cannot be opened
-    with connect(None, config.threads) as db:
+    with reaching_databases(), connect(None, config.threads) as db:
         stored = store_lists(db, sources, config.columns)
         prepared = prepare(db, stored, config.uses, config.threads)
     lists = {}

@@ -1,10 +1,11 @@
 """The stage that reads the lists: by content, so that a changed file is never served stale."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
@@ -15,8 +16,9 @@ from flows.engines.cache import Cache
 from flows.faults import PassingFault
 from linkage.linking.given_pairs import pairs_source
 from linkage.linking.review import decisions_source
+from linkage.reading.databases import Unreachable, database_table
 from linkage.reading.ingest import StoredList
-from linkage.reading.source import Source, literal_path, open_file
+from linkage.reading.source import Database, Source, literal_path, open_file
 from linkage.store import store_lists, table_name
 
 
@@ -34,7 +36,13 @@ class Inputs:
 
 
 def fingerprint(source: Source) -> dict[str, Any]:
-    """The size and SHA-256 of a list's file. For several parts it is the hash of their hashes."""
+    """The size and SHA-256 of a list's file. For several parts it is the hash of their hashes.
+
+    For a database they are those of its rows, which are fetched for the purpose.
+    """
+    if isinstance(source.data, Database):
+        with reaching_databases(), TemporaryDirectory() as folder:
+            return {"path": str(source.data), **database_table(source, Path(folder)).content}
     digests, size = [], 0
     for path in source.files():
         # A database keeps its latest changes in a file beside it.
@@ -47,6 +55,15 @@ def fingerprint(source: Source) -> dict[str, Any]:
         digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
     )
     return {"path": str(source.data), "bytes": size, "sha256": whole}
+
+
+@contextmanager
+def reaching_databases() -> Iterator[None]:
+    """A server that is down is no fault of the input, and may be back for a later attempt."""
+    try:
+        yield
+    except Unreachable as error:
+        raise PassingFault(str(error)) from None
 
 
 def decisions_hash(config: Config) -> str | None:
@@ -70,11 +87,13 @@ def read_inputs(
     keys = {s.name: (before[s.name]["sha256"], columns, _reading_settings(s)) for s in files}
     done = {}
     for i, source in enumerate(sources):
-        if cache and (stored := _restored(db, cache, keys[source.name], table_name(i))):
+        key = keys.get(source.name)
+        if cache and key and (stored := _restored(db, cache, key, table_name(i))):
             done[source.name] = replace(stored, source=source)
     fresh = [source for source in files if source.name not in done]
     try:
-        lists = store_lists(db, sources, columns, scratch, done)
+        with reaching_databases():
+            lists = store_lists(db, sources, columns, scratch, done)
     finally:  # a half-written file also looks like bad input
         after = _fingerprints(fresh, threads)
         for source in fresh:
@@ -84,9 +103,11 @@ def read_inputs(
                     "Run again once it is written."
                 )
     for stored in lists:
+        name, key = stored.source.name, keys.get(stored.source.name)
+        if stored.content:
+            before[name] = {"path": str(stored.source.data), **stored.content}
         # An inferred code page depends on the other lists too.
-        if cache and stored.source.name not in done and not stored.read_as.get("inferred"):
-            key = keys[stored.source.name]
+        if cache and key and name not in done and not stored.read_as.get("inferred"):
             with cache.writing(cache.path(key, ".parquet")) as draft:
                 db.table(stored.table).write_parquet(str(draft), use_tmp_file=False)
             cache.put(key, stored)
@@ -99,7 +120,8 @@ def _fingerprints(sources: Sequence[Source], threads: int) -> dict[str, dict[str
 
 
 def _reading_settings(source: Source) -> dict[str, Any]:
-    return {k: v for k, v in vars(source).items() if k not in ("name", "data", "conventions")}
+    settings = {k: v for k, v in vars(source).items() if k not in ("name", "data", "conventions")}
+    return settings | {"time_zone": source.conventions.time_zone}
 
 
 def _restored(

@@ -1,6 +1,7 @@
 """The result that Python programs get: the document, with its tables, charts and report."""
 
 from collections.abc import Sequence
+from html import escape
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -9,7 +10,7 @@ from estimation.census.rates import rolled_up
 from estimation.errors import InputError, suggestion
 from flows.document import Document
 from flows.output.frames import coverage_frame, estimates_frame, rows_of
-from flows.output.text import count, interval
+from flows.output.text import TITLES, count, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,6 +68,32 @@ class Result(Document):
         from flows.report.page import report_html
 
         return report_html(self)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: each total with its status and reasons, and the rows."""
+        totals, notes = [], [f"Warning: {notice.message}" for notice in self.warnings]
+        for name, method in self.estimates.items():
+            total = method.total
+            span = "" if total.lower is None else interval(total)
+            totals.append([TITLES[name], count(total.estimate), span, str(total.status)])
+            notes += [f"{TITLES[name]}: {reason}" for reason in total.reasons]
+        rows = [
+            [
+                name,
+                f"{own.rows_read:,}",
+                f"{own.rows_used:,}",
+                "; ".join(f"{why}: {n:,}" for why, n in own.set_aside.items()),
+            ]
+            for name, own in self.lists.items()
+        ]
+        level = f"{100 * self.confidence:g}% interval"
+        tables = (
+            pd.DataFrame(totals, columns=["Method", "Estimate", level, "Status"]),
+            pd.DataFrame(rows, columns=["List", "Rows read", "Used", "Set aside"]),
+        )
+        first, second = (table.to_html(index=False, border=0, escape=True) for table in tables)
+        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        return f"<div>{first}{f'<ul>{items}</ul>' if items else ''}{second}</div>"
 
     def __repr__(self) -> str:
         lines = [f"Result from {', '.join(self.lists)}"]

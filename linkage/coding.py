@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
 
@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from estimation.arrays import Ints
+from estimation.arrays import Flags, Ints
 from linkage.comparing.comparator import Kind
+from linkage.persons import Persons
 from linkage.reading.ingest import StoredList
 from linkage.reconciling import Values, reconcile
-from linkage.standardising.dates import WRITTEN_AS_A_DATE
+from linkage.standardising.calendars import EPOCHS, SPREADSHEET
+from linkage.standardising.dates import holds_dates
 from linkage.standardising.gaps import PROGRAM_MARKERS
 
-# A column holds dates if this share of a sample of its values do; the rest may be slips or markers.
-_MOSTLY_DATES, _SAMPLE = 0.9, 1000
+_SAMPLE = 1000  # of a column's values, to tell whether they are dates
 
 
 @dataclass(frozen=True)
 class CodedColumn:
-    """`codes[i]` has an entry for each used row of list `i`: a position in `values`, or -1.
+    """`codes[i]` has an entry for each row or record of list `i`: a position in `values`, or -1.
 
     `values` is sorted, so the codes do not depend on the order of the rows.
     """
@@ -41,6 +42,10 @@ class CodedColumn:
             (len(r) for v in self.by_list for r in v.raw if r[:1] == "0" and r.isdigit()), default=0
         )
         return np.array([v.zfill(width) if v.isdigit() else v for v in self.values], dtype=object)
+
+    @property
+    def has_partial_dates(self) -> bool:
+        return any("partial_dates" in values.notes for values in self.by_list)
 
     def usual_spellings(self) -> list[str]:
         """For each value, the spelling that has lost least in an export, and then the commonest."""
@@ -73,40 +78,82 @@ def spellings(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: 
     return [_distinct(db, stored, name) for stored in lists]
 
 
-class Coder:
-    """Codes each column once for each kind that it is wanted as."""
+def kept_rows(spelt: Spelt, keep: Flags) -> Spelt:
+    """As if the list had only the marked rows."""
+    values, place = spelt
+    used, place, rows = np.unique(place[keep], return_inverse=True, return_counts=True)
+    return replace(values, raw=[values.raw[v] for v in used.tolist()], rows=rows), place
 
-    def __init__(self, spelt: Mapping[str, Sequence[Spelt]]) -> None:
-        self._spelt = dict(spelt)
-        self._coded: dict[tuple[str, Kind | None], CodedColumn] = {}
+
+class Coder:
+    """Codes each column once for each kind that it is wanted as.
+
+    The columns `labels`, by default all, name groups and so keep their punctuation.
+    """
+
+    def __init__(
+        self, spelt: Mapping[str, Sequence[Spelt]], labels: Collection[str] | None = None
+    ) -> None:
+        self._spelt, self._labels = dict(spelt), labels
+        self._by_row: dict[tuple[str, Kind | None], CodedColumn] = {}
+        self._by_record: dict[tuple[str, Kind | None], CodedColumn] = {}
+        self.persons: Sequence[Persons | None] = ()
+
+    def by_row(self, name: str, kind: Kind | None) -> CodedColumn:
+        """With no `kind` it is text, unless some list holds dates: as text, their forms differ."""
+        if (name, kind) not in self._by_row:
+            spelt, labels = self._spelt[name], self._labels is None or name in self._labels
+            self._by_row[name, kind] = (
+                _coded(spelt, name, kind, labels=labels)
+                if kind
+                else self.by_row(name, "date" if any(dated(v.raw) for v, _ in spelt) else "text")
+            )
+        return self._by_row[name, kind]
 
     def coded(self, name: str, kind: Kind | None) -> CodedColumn:
-        """With no `kind` it is text, unless some list holds dates: as text, their forms differ."""
-        if (name, kind) not in self._coded:
-            spelt = self._spelt[name]
-            self._coded[name, kind] = (
-                _coded(spelt, name, kind)
-                if kind
-                else self.coded(name, "date" if any(_dated(v.raw) for v, _ in spelt) else "text")
-            )
-        return self._coded[name, kind]
+        """With a code for each record: where rows are gathered, a person's commonest."""
+        column = self.by_row(name, kind)
+        if any(self.persons) and (name, column.kind) not in self._by_record:
+            lists = zip(self.persons, column.codes, strict=True)
+            codes = [own.usual(rows) if own else rows for own, rows in lists]
+            self._by_record[name, column.kind] = replace(column, codes=codes)
+        return self._by_record.get((name, column.kind), column)
 
-    def add(self, name: str, spelt: Sequence[Spelt]) -> None:
-        """A new column, or new values for an old one."""
-        self._spelt[name] = spelt
-        self._coded = {key: column for key, column in self._coded.items() if key[0] != name}
+    def gather(self, persons: Sequence[Persons | None], together: Sequence[str]) -> None:
+        """From now on a record is a person. Their columns `together` come from the same rows."""
+        self.persons, columns = persons, [self.by_row(name, "text") for name in together]
+        by_list = [[column.codes[i] for column in columns] for i in range(len(persons))]
+        for i, own in enumerate(persons):
+            if own and columns:
+                by_list[i] = own.usual_together(by_list[i])
+        for c, (name, column) in enumerate(zip(together, columns, strict=True)):
+            self._by_record[name, "text"] = replace(column, codes=[own[c] for own in by_list])
+
+    def spelt(self, name: str) -> Sequence[Spelt]:
+        return self._spelt[name]
+
+    def add(self, name: str, spelt: Mapping[int, Spelt]) -> None:
+        """A new column, or new values for an old one, in the lists at these positions."""
+        before = self._spelt.get(name) or map(_blank, next(iter(self._spelt.values())))
+        self._spelt[name] = [spelt.get(i, old) for i, old in enumerate(before)]
+        self._by_row = {key: column for key, column in self._by_row.items() if key[0] != name}
+
+
+def _blank(like: Spelt) -> Spelt:
+    values, place = like
+    return Values(values.source, [""], np.array([len(place)]), frozenset()), np.zeros_like(place)
 
 
 def code_column(
     db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str, kind: Kind
 ) -> CodedColumn:
-    return _coded(spellings(db, lists, name), name, kind)
+    return _coded(spellings(db, lists, name), name, kind, labels=True)
 
 
-def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
+def _coded(spelt: Sequence[Spelt], name: str, kind: Kind, *, labels: bool) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
     by_list = [replace(each, notes={}) for each, _ in spelt]  # it may be read as another kind too
-    reconcile(by_list, name, kind)
+    reconcile(by_list, name, kind, labels=labels)
     values = sorted(filter(None, dict.fromkeys(chain(*(each.standard for each in by_list)))))
     code: dict[str | None, int] = {"": -1, None: -1}
     code.update(zip(values, count()))
@@ -117,10 +164,8 @@ def _coded(spelt: Sequence[Spelt], name: str, kind: Kind) -> CodedColumn:
     return CodedColumn(kind, np.array(values, dtype=object), codes, by_list)
 
 
-def _dated(raw: Sequence[str]) -> bool:
-    sample = [value for value in raw[:: len(raw) // _SAMPLE + 1] if value.strip()]
-    dates = sum(bool(WRITTEN_AS_A_DATE.fullmatch(value)) for value in sample)
-    return dates > _MOSTLY_DATES * len(sample)
+def dated(raw: Sequence[str]) -> bool:
+    return holds_dates([value for value in raw[:: len(raw) // _SAMPLE + 1] if value.strip()])
 
 
 def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:
@@ -141,4 +186,5 @@ def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> S
         for marker in set(PROGRAM_MARKERS).intersection(raw)
         if db.execute(f"SELECT 1 FROM {used} AND ? IN ({others}) LIMIT 1", [marker]).fetchall()
     )
-    return Values(stored.source, raw, np.bincount(place), elsewhere), place.astype(np.int32)
+    epoch = EPOCHS.get(stored.read_as.get("format", ""), SPREADSHEET)
+    return Values(stored.source, raw, np.bincount(place), elsewhere, epoch), place.astype(np.int32)

@@ -3,20 +3,32 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import time, timedelta
+from itertools import compress
+from math import hypot
 from operator import ne
 
 from estimation.arrays import Ints
 from estimation.errors import InputError
-from linkage.comparing.comparator import Kind
+from linkage.comparing.comparator import TEXTUAL, Kind
 from linkage.reading.source import Source
+from linkage.standardising.calendars import SPREADSHEET, Epoch, zoned_time
 from linkage.standardising.columns import standardise
 from linkage.standardising.dates import with_centuries
 from linkage.standardising.gaps import PLACEHOLDERS, PROGRAM_MARKERS, is_a_gap, placeholder_dates
+from linkage.standardising.partial import is_partial
+from linkage.standardising.separators import joined, sorted_words
+from linkage.standardising.text import standard_text
 
 # With more unreadable values than this, the column is in a form that was not understood.
 _MOST_UNREADABLE = 0.2
 # A value such as NA may be a name. It is warned of in more rows than any such name should have.
 _MARKER_ROWS, _MARKER_SHARE = 2, 0.005
+# Timestamps are taken to be a day early if the next days fit the other lists better by this many
+# standard errors, which chance does once in 30,000 columns.
+_A_DAY_EARLY = 4
+# One slip in forty makes a day or a month 00, so even very poor typing stays below this share.
+_ZEROS_BY_SLIP = 0.01
 _REMEDIES = {
     "date": 'Set date_format, such as "%d/%m/%Y", or list the markers under missing',
     "number": "Write plain numbers, or list the markers under missing",
@@ -32,6 +44,7 @@ class Values:
     raw: list[str]
     rows: Ints
     markers_elsewhere: frozenset[str]
+    epoch: Epoch = SPREADSHEET
     standard: list[str | None] = field(default_factory=list)
     notes: dict[str, int] = field(default_factory=dict)
 
@@ -40,24 +53,30 @@ class Values:
             self.notes[code] = self.notes.get(code, 0) + int(self.rows[marked].sum())
 
 
-def reconcile(lists: Sequence[Values], name: str, kind: Kind) -> None:
-    """Fill in each list's `standard` values."""
+def reconcile(lists: Sequence[Values], name: str, kind: Kind, *, labels: bool = False) -> None:
+    """Fill in each list's `standard` values. `labels` of groups keep their separators."""
     for values in lists:
         values.raw = values.source.conventions.recoded(name, values.raw)
     markers = [set(PROGRAM_MARKERS).intersection(values.raw) for values in lists]
     for i, values in enumerate(lists):
-        if kind in ("text", "name"):
+        if kind in TEXTUAL:
             _blank_markers(values, markers[i], set().union(*markers[:i], *markers[i + 1 :]))
     known: Counter[str] = Counter()
-    for step in (_standardise, _complete_dates):
+    for step in (_standardise, _complete_dates, _check_zone):
         for values in lists:
             try:
                 step(values, kind, known)
             except InputError as error:
                 place = f"In {values.source.label}, column '{values.source.own_name(name)}'"
                 raise InputError(f"{place}: {error}") from None
+    if kind in ("text", "name"):
+        _reconcile_separators(lists, names=kind == "name", labels=labels)
     if kind == "text":
         _reconcile_zeros(lists)
+    if kind == "full_name":
+        ordered = sorted_words({text for values in lists for text in values.standard if text})
+        for values in lists:
+            values.standard = [ordered.get(text or "", text) for text in values.standard]
 
 
 def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
@@ -78,11 +97,15 @@ def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
 
 def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
     """`known` gathers the dates that have a century."""
-    texts = standardise(values.raw, kind, values.source.conventions, values.rows.tolist())
+    conventions = values.source.conventions
+    texts = standardise(values.raw, kind, conventions, values.rows.tolist(), values.epoch)
     if kind == "verbatim":
         values.standard = texts
         return
     gaps = placeholder_dates(texts, values.rows) if kind == "date" else PLACEHOLDERS
+    if None not in texts and gaps.isdisjoint(texts) and kind != "date":
+        values.standard = texts
+        return
     placeholder = [
         text in gaps or (text is None and raw.strip().lower() in PLACEHOLDERS)
         for raw, text in zip(values.raw, texts, strict=True)
@@ -109,6 +132,56 @@ def _complete_dates(values: Values, kind: Kind, known: Counter[str]) -> None:
         values.standard = with_centuries(short, first_year, known)
         if first_year is None:
             values.note("century_inferred", list(map(ne, short, values.standard)))
+        _note_partial_dates(values)
+
+
+def _note_partial_dates(values: Values) -> None:
+    """A few dates with 00 for their day or their month are slips like any other."""
+    partial = [bool(date and is_partial(date)) for date in values.standard]
+    meant = any(
+        sum(map(str.isdigit, raw)) < len("YYYYMMDD") or "0000" in (date[:4], date[4:])
+        for raw, date in compress(zip(values.raw, values.standard, strict=True), partial)
+        if date
+    )
+    if meant or values.rows[partial].sum() > _ZEROS_BY_SLIP * values.rows.sum():
+        values.note("partial_dates", partial)
+
+
+def _check_zone(values: Values, kind: Kind, known: Counter[str]) -> None:
+    """Midnight east of Greenwich is the day before in UTC, which would lose every match."""
+    if kind != "date" or values.source.conventions.time_zone:
+        return
+    moments = [zoned_time(standard_text(raw)) if ":" in raw else None for raw in values.raw]
+    in_doubt = [bool(m and m.time() != time() and not m.utcoffset()) for m in moments]
+    if not any(in_doubt):
+        return
+    values.note("time_zone_assumed", in_doubt)
+    own, doubted = Counter[str | None](), Counter[tuple[str, str]]()
+    for date, moment, doubt, rows in zip(
+        values.standard, moments, in_doubt, values.rows.tolist(), strict=True
+    ):
+        own[date] += rows
+        if date and moment and doubt:
+            doubted[date, f"{moment + timedelta(1):%Y%m%d}"] += rows
+    gains = [
+        rows * ((known[following] - own[following]) - (known[date] - own[date]))
+        for (date, following), rows in doubted.items()
+    ]
+    if sum(gains) > _A_DAY_EARLY * hypot(*gains):
+        raise InputError(
+            "Its times are in UTC, where they fall a day before the other lists' dates. Set "
+            'time_zone to the zone that they were meant in, such as "Europe/London".'
+        )
+
+
+def _reconcile_separators(lists: Sequence[Values], *, names: bool, labels: bool) -> None:
+    texts = [(values.standard, values.rows) for values in lists]
+    changes, kept = joined(texts, names=names, labels=labels)
+    for values in lists:
+        if kept and not labels:
+            values.note("separators_kept", [text in kept for text in values.standard])
+        if changes:
+            values.standard = [changes.get(text or "", text) for text in values.standard]
 
 
 def _reconcile_zeros(lists: Sequence[Values]) -> None:

@@ -29,6 +29,7 @@ def connect(
         },
     )
     db.execute("SET enable_progress_bar = false")
+    db.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")  # and not the machine's
     if path:
         db.execute("SET temp_directory = ?", [f"{path.resolve()}.tmp"])
         db.execute(f"ATTACH {quoted_path(path)} AS run (RECOVERY_MODE 'no_wal_writes'); USE run")
@@ -40,11 +41,11 @@ def connect(
 def store_lists(
     db: duckdb.DuckDBPyConnection,
     sources: Sequence[Source],
-    columns: Sequence[str],
+    columns: Sequence[str] | None,
     scratch: Path | None = None,
     done: Mapping[str, StoredList] | None = None,
 ) -> list[StoredList]:
-    """Ingest each source that is not `done` already.
+    """Ingest each source that is not `done` already: the `columns`, or all that it has.
 
     A list in an undeclared code page waits for the others, whose words tell which page it is.
     """

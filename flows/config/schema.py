@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Self
 
-import pandas as pd
 from pydantic import Field, model_validator
 
 from estimation.capture_table import MOST_LISTS
@@ -38,11 +37,12 @@ from flows.config.values import (
     Texts,
     Whole,
 )
-from linkage.deriving import inline_formulas, parse_derivations
+from linkage.deriving import Derivation, inline_formulas, parse_derivations
 from linkage.linking.keys import Key
+from linkage.preparing.filters import Filter
 from linkage.preparing.sampled_areas import Survey
 from linkage.preparing.uses import Uses
-from linkage.reading.source import Source
+from linkage.reading.source import Frame, Source
 
 MOST_FIELDS = 30
 
@@ -69,14 +69,12 @@ class Config(Section):
     disclosure: DisclosureSettings | None = None
     execution: ExecutionSettings = ExecutionSettings()
 
-    def sources(self, frames: Mapping[str, pd.DataFrame] | None = None) -> list[Source]:
+    def sources(self, frames: Mapping[str, Frame] | None = None) -> list[Source]:
         """A list is read from its path, unless `frames` has it. Only a survey has weights."""
         sources, design, uses = [], self.post_enumeration, self.uses
         for name, settings in self.lists.items():
-            source, lacking = (
-                settings.source(name, (frames or {}).get(name)),
-                uses.not_needed_on(name),
-            )
+            source = settings.source(name, (frames or {}).get(name), self.derive | settings.derive)
+            lacking = [c for c in uses.not_needed_on(name) if c not in (*source.where, source.id)]
             if design and design.weight and name != design.survey:
                 lacking.append(design.weight)
             sources.append(
@@ -137,6 +135,10 @@ class Config(Section):
         formulas = self.derive | inline_formulas(
             n for n in self.model.variables if n not in self.derive
         )
+        own, filters = list[Derivation](), list[Filter]()
+        for name, settings in self.lists.items():
+            own += parse_derivations(settings.derive, self.reference_date, name)
+            filters += settings.filters(name, self.derive | settings.derive)
         two_class = self.linkage_free is not None and self.linkage_free.model == "two-class"
         return Uses(
             fields={name: each.comparator() for name, each in self.fields.items()},
@@ -152,15 +154,20 @@ class Config(Section):
                 (self.multiple_systems and self.multiple_systems.source)
                 or (self.linkage_free and not two_class)
             ),
-            derivations=list(parse_derivations(formulas, self.reference_date)),
+            derivations=[*own, *parse_derivations(formulas, self.reference_date)],
             reference_date=self.reference_date,
             model=self.model,
+            filters=filters,
+            lists=list(self.lists),
         )
 
     @property
     def preparation_key(self) -> object:
         """The settings that the prepared lists depend on."""
-        lists = [(name, each.model_dump(exclude={"path"})) for name, each in self.lists.items()]
+        lists = [
+            (name, each.model_dump(exclude={"path", "database"}))
+            for name, each in self.lists.items()
+        ]
         fields = {name: each.model_dump() for name, each in self.fields.items()}
         return lists, fields, replace(self.uses, fields={}), self.post_enumeration
 
@@ -206,15 +213,15 @@ class Config(Section):
                 f"A config holds at most {MOST_LISTS} lists, and no name may be empty."
             )
         for name, settings in self.lists.items():
-            for column in settings.recode.keys() - self.uses.names:
+            for column in settings.recode.keys() - {*self.uses.names, settings.id}:
                 raise InputError(
                     f"lists.{name}.recode names '{column}', which is not used."
                     f" {suggestion(column, self.columns)}"
                 )
-            for column in (settings.where.keys() & self.derive.keys()) - set(self.columns):
+            if settings.id in self.derive | settings.derive:
                 raise InputError(
-                    f"lists.{name}.where names '{column}', which is derived. Filter on the column "
-                    "that it comes from."
+                    f"lists.{name}.id names '{settings.id}', which is derived. It must be a column "
+                    "of the list itself."
                 )
         if self.linkage_free:
             self._check_linkage_free(self.linkage_free)

@@ -10,6 +10,7 @@ from linkage.comparing.comparator import Comparator
 # Where each preset's `Comparator` is.
 PRESETS = {
     "name": "linkage.comparing.presets:NAME",
+    "full_name": "linkage.comparing.full_names:FULL_NAME",
     "date": "linkage.comparing.presets:DATE",
     "text": "linkage.comparing.strings:TEXT",
     "exact": "linkage.comparing.comparator:EXACT",

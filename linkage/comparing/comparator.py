@@ -14,7 +14,9 @@ from estimation.parallel import thread_map
 _PAIRS_AT_ONCE = 20_000_000
 
 Values = Sequence[str]
-Kind = Literal["text", "name", "date", "number", "place", "verbatim"]
+# "words" is text that keeps its separators and zeros, and "verbatim" its markers of gaps too.
+Kind = Literal["text", "name", "full_name", "date", "number", "place", "words", "verbatim"]
+TEXTUAL: tuple[Kind, ...] = ("text", "name", "full_name", "words")
 
 
 class NearPairs(NamedTuple):
@@ -85,17 +87,22 @@ class Comparator:
             at_level(equal_pairs(left, right, parts), 0),
             *self.find(values[left].tolist(), values[right].tolist(), threads),
         ]
-        depth = len(self.levels)
-        packed = np.concatenate(
-            [(p.left.astype(np.int64) * len(right) + p.right) * depth + p.level for p in found]
-        )
-        packed.sort()
-        pair, level = np.divmod(packed[np.diff(packed // depth, prepend=-1) != 0], depth)
-        i, j = np.divmod(pair, len(right))
-        return NearPairs(i.astype(np.int32), j.astype(np.int32), level.astype(np.int8))
+        return closest_levels(found, len(right))
 
 
 EXACT = Comparator()
+
+
+def closest_levels(found: Sequence[NearPairs], rights: int) -> NearPairs:
+    """Each pair once, at its closest level, in order of left position."""
+    depth = 1 + max(int(pairs.level.max(initial=0)) for pairs in found)
+    packed = np.concatenate(
+        [(p.left.astype(np.int64) * rights + p.right) * depth + p.level for p in found]
+    )
+    packed.sort()
+    pair, level = np.divmod(packed[np.diff(packed // depth, prepend=-1) != 0], depth)
+    i, j = np.divmod(pair, rights)
+    return NearPairs(i.astype(np.int32), j.astype(np.int32), level.astype(np.int8))
 
 
 def at_level(pairs: tuple[Ints, Ints], level: int) -> NearPairs:

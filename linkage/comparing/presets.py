@@ -279,8 +279,27 @@ def _date_level(a: int, b: int) -> int:
     return 4 if a & 0xFFFF == 0x0101 or b & 0xFFFF == 0x0101 else 5
 
 
+@inlined
+def _known(date: int) -> int:
+    """A mask of the digits of the parts that are not zeros."""
+    return (
+        0xFFFF0000 * (date >> 16 != 0) | 0xFF00 * (date & 0xFF00 != 0) | 0xFF * (date & 0xFF != 0)
+    )
+
+
+@inlined
+def _partial_date_level(a: int, b: int) -> int:
+    """As `_date_level`, where only the parts that both dates know are compared."""
+    both = _known(a) & _known(b)
+    if both == 0xFFFFFFFF:
+        return _date_level(a, b)
+    if (a ^ b) & both:
+        return 5 if a >> 16 == b >> 16 != 0 else _FAR
+    return 3 if _bits(both) > 16 or both == 0xFFFF else 4 if both >> 16 else _FAR
+
+
 @kernel
-def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
+def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints, partial: bool) -> Found:
     """An impossible date is a slip like any other, and still carries evidence.
 
     The right dates are chained by their year, and again by their month and day.
@@ -300,7 +319,10 @@ def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
                 j = head[chain, key] - 1
                 while j >= offset:
                     if chain == 0 or a != others[j]:
-                        found.append(i << 32 | j << 3 | _date_level(a, others[j]))
+                        b = others[j]
+                        level = _partial_date_level(a, b) if partial else _date_level(a, b)
+                        if level != _FAR:
+                            found.append(i << 32 | j << 3 | level)
                     j = following[chain, j] - 1
     return _unpacked(found, len(left))
 
@@ -311,7 +333,11 @@ def _find_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
 
 
 def _find_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
-    return _near_dates(dates, left, right, parts)
+    return _near_dates(dates, left, right, parts, False)
+
+
+def _find_partial_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
+    return _near_dates(dates, left, right, parts, True)
 
 
 NAME = Comparator(
@@ -329,4 +355,16 @@ DATE = Comparator(
     ),
     kind="date",
     compiled=Compiled(_dates, _find_dates),
+)
+# What `date` becomes for a column with partial dates. Each shares the level of the slips that
+# leave as much in doubt.
+PARTIAL_DATE = Comparator(
+    (
+        *DATE.near_levels[:2],
+        "one part differs or is not known",
+        "same year, and the rest not known or 1 January",
+        DATE.near_levels[-1],
+    ),
+    kind="date",
+    compiled=Compiled(_dates, _find_partial_dates),
 )

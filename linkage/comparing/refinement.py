@@ -36,7 +36,8 @@ def _by_frequency(field: Field, codes: Ints) -> Field:
     counts = np.bincount(codes[codes >= 0], minlength=len(field.values)).astype(float)
     if not counts.any():
         return field
-    ratio = (counts + _SMOOTHING) / ((counts**2).sum() / counts.sum() + _SMOOTHING)
+    agreeing = field.spellings.commonness(counts) if field.spellings else counts
+    ratio = (agreeing + _SMOOTHING) / ((counts * agreeing).sum() / counts.sum() + _SMOOTHING)
     band = np.searchsorted(-np.array(list(_BANDS.values())), -ratio)
     thin = np.bincount(band, counts, len(_BANDS)) < _LEAST_SHARE * counts.sum()
     used, level = np.unique(np.where(thin[band], 1, band), return_inverse=True)

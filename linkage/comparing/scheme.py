@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from estimation.arrays import Ints
 from estimation.errors import InputError
 from estimation.linkage_free.patterns import MISSING, FieldLevels, Layout
-from linkage.comparing.comparator import Comparator, NearPairs
+from linkage.comparing.comparator import Comparator, NearPairs, closest_levels, pairs_in_ranges
+from linkage.comparing.spellings import Spellings
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Field:
 
     `equal_level` picks one of `equal_levels` for each value, if equality is split by how common
     the value is. `crosses` holds the positions of the fields that this one may be swapped with.
+    With `spellings`, a code may stand for several values, and the best agreement counts.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Field:
     equal_levels: tuple[str, ...] = ("equal",)
     equal_level: Ints | None = None
     crosses: tuple[int, ...] = ()
+    spellings: Spellings | None = None
 
     @property
     def levels(self) -> FieldLevels:
@@ -40,20 +43,60 @@ class Field:
     @cached_property
     def prepared(self) -> Any:
         compiled = self.comparator.compiled
-        return compiled and compiled.prepare(self.values.tolist())
+        plain = self.values[: self.spellings.plain] if self.spellings else self.values
+        return compiled and compiled.prepare(plain.tolist())
 
     def near_pairs(
         self, left: Ints, right: Ints, threads: int, parts: Ints | None = None
     ) -> NearPairs:
         """The near pairs among the codes `left` and `right`, at this field's own levels."""
         parts = np.array([[0, 0], [len(left), len(right)]]) if parts is None else parts
-        found = self.comparator.near_pairs(self.values, self.prepared, left, right, parts, threads)
+        near = partial(self.comparator.near_pairs, self.values, self.prepared, threads=threads)
+        if self.spellings is None:
+            found = near(left, right, parts)
+        else:
+            a, b = (
+                _Members.of(self.spellings, *side)
+                for side in zip((left, right), parts.T, strict=True)
+            )
+            found = _closest(near(a.values, b.values, np.column_stack([a.parts, b.parts])), a, b)
         if self.equal_level is None:
             return found
         level = found.level + np.int8(len(self.equal_levels) - 1)
         equal = found.level == 0
-        level[equal] = self.equal_level[left[found.left[equal]]]
+        sides = left[found.left[equal]], right[found.right[equal]]
+        level[equal] = np.minimum(*(self.equal_level[codes] for codes in sides))
         return found._replace(level=level)
+
+
+class _Members(NamedTuple):
+    """The distinct values behind one side's codes, part by part, and the codes that hold each."""
+
+    values: Ints
+    parts: Ints
+    starts: Ints
+    holders: Ints
+
+    @classmethod
+    def of(cls, spellings: Spellings, codes: Ints, parts: Ints) -> "_Members":
+        holder, value = spellings.expanded(codes)
+        key = (np.searchsorted(parts, holder, "right") - 1) * spellings.plain + value
+        order = np.argsort(key, kind="stable")
+        distinct, starts = np.unique(key[order], return_index=True)
+        part, values = np.divmod(distinct, max(spellings.plain, 1))
+        bounds = np.searchsorted(part, np.arange(len(parts)))
+        return cls(values.astype(np.int32), bounds, np.append(starts, len(key)), holder[order])
+
+    def holding(self, values: Ints) -> tuple[Ints, Ints]:
+        return pairs_in_ranges(self.holders, self.starts[values], self.starts[values + 1])
+
+
+def _closest(found: NearPairs, a: _Members, b: _Members) -> NearPairs:
+    """From the near pairs of values, those of the codes that hold them."""
+    pair, left = a.holding(found.left)
+    again, right = b.holding(found.right[pair])
+    width = int(b.holders.max(initial=0)) + 1
+    return closest_levels([NearPairs(left[again], right, found.level[pair[again]])], width)
 
 
 @dataclass(frozen=True)

@@ -59,4 +59,6 @@ class Key:
         if self.function in PHONETIC_CODES:
             return list(sounds(self.function, values.tolist()))
         part = _DATE_PARTS.get(self.function, slice(0, self.length or None))
-        return [value[part] for value in values]
+        found = [value[part] for value in values]
+        # Zeros are a part of a date that is not known.
+        return [p if int(p) else "" for p in found] if self.function in _DATE_PARTS else found

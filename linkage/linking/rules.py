@@ -4,9 +4,11 @@ For each rule and each pair of lists, the records in play are those whose person
 the other list yet. Two of them are linked if they share the key and neither shares it with a third.
 If the new links would give a person two records of one list, all that person's new links are
 withdrawn. A later rule may still settle what an earlier one left.
+
+A record with several keys shares any of them. A rule with partial dates runs in several rounds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -18,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
+from linkage.linking.keyed import Keyed
 
 # A key that more records of one list share is a placeholder, or too common to mean anything:
 # no household of namesakes is that large. It also bounds the pairs that one key can propose.
@@ -27,9 +30,10 @@ _CANDIDATES = """
 SELECT first, second,
        count(*) OVER (PARTITION BY first) = 1 AND count(*) OVER (PARTITION BY second) = 1 AS sole
 FROM (
-    SELECT a.record AS first, b.record AS second
+    SELECT DISTINCT a.record AS first, b.record AS second
     FROM (SELECT * FROM keyed WHERE list = $a AND holds & (1 << $b) = 0) AS a
     JOIN (SELECT * FROM keyed WHERE list = $b AND holds & (1 << $a) = 0) AS b USING (key)
+    WHERE a.unused & b.unused = 0
 ) ANTI JOIN forbidden USING (first, second)
 """
 
@@ -76,9 +80,12 @@ class Linkage:
 
 
 def link(
-    db: duckdb.DuckDBPyConnection, list_of: Ints, rules: Sequence[Ints], decisions: Decisions
+    db: duckdb.DuckDBPyConnection,
+    list_of: Ints,
+    rules: Iterable[Iterable[Keyed]],
+    decisions: Decisions,
 ) -> Linkage:
-    """Each rule has a row for every record and a column for each part of its key; -1 is missing."""
+    """Each rule is its rounds, of which the first has the whole keys."""
     person, refused = _merged(
         np.arange(len(list_of)), list_of, decisions.link, decisions.do_not_link
     )
@@ -90,43 +97,40 @@ def link(
     forbidden = pd.DataFrame(decisions.do_not_link, columns=["first", "second"])
     outcomes, unusable = [], np.ones(len(list_of), dtype=bool)
     unusable[decisions.link] = False
-    for parts in rules:
-        key = _numbered(parts)
-        sharing = np.zeros(key.max(initial=0) + 1, dtype=np.int64)
-        for each in range(int(list_of.max()) + 1):
-            sharing = np.maximum(
-                sharing, np.bincount(key[(list_of == each) & (key >= 0)], minlength=len(sharing))
+    lists = int(list_of.max()) + 1
+    for rule in rules:
+        people, ambiguous, conflicting, crowded = int(person.max()) + 1, [], [], []
+        for record, key, unused in rule:
+            sharing = np.bincount(
+                key * lists + list_of[record], minlength=lists * (key.max(initial=0) + 1)
             )
-        common = (key >= 0) & (sharing[key] > MOST_SHARING)
-        unusable &= (key < 0) | common
-        holds = _history(person, list_of)[person]
-        keyed = pd.DataFrame(
-            {"record": np.arange(len(key)), "list": list_of, "key": key, "holds": holds}
-        )
-        pairs, sole = _candidates(
-            db, keyed[(key >= 0) & ~common], forbidden, int(list_of.max()) + 1
-        )
-        people = int(person.max()) + 1
-        person, refused = _merged(person, list_of, pairs[sole], decisions.do_not_link)
+            sharing = sharing.reshape(-1, lists).max(axis=1)
+            common = sharing[key] > MOST_SHARING
+            crowded.append((len(np.unique(record[common])), int(sharing.max())))
+            unusable[record[~common & (unused == 0)]] = False
+            holds = _history(person, list_of)[person[record]]
+            keyed = pd.DataFrame(
+                {
+                    "record": record,
+                    "list": list_of[record],
+                    "key": key,
+                    "holds": holds,
+                    "unused": unused,
+                }
+            )
+            pairs, sole = _candidates(db, keyed[~common], forbidden, lists)
+            person, refused = _merged(person, list_of, pairs[sole], decisions.do_not_link)
+            ambiguous.append(pairs[~sole])
+            conflicting.append(pairs[sole][refused])
         links = people - int(person.max()) - 1
         outcomes.append(
-            RuleOutcome(
-                links, pairs[~sole], pairs[sole][refused], int(common.sum()), int(sharing.max())
-            )
+            RuleOutcome(links, np.vstack(ambiguous), np.vstack(conflicting), *crowded[0])
         )
     return Linkage(list_of, person, outcomes, unusable)
 
 
 def _history(person: Ints, list_of: Ints) -> Ints:
     return np.bincount(person, 1 << list_of).astype(np.int64)
-
-
-def _numbered(parts: Ints) -> Ints:
-    """One number for each key, and -1 for a key with a missing part."""
-    key = parts[:, 0].astype(np.int64)
-    for part in parts.T[1:]:
-        key = pd.factorize(key * (int(part.max()) + 2) + part + 1)[0]
-    return np.where((parts >= 0).all(axis=1), key, -1)
 
 
 def _candidates(

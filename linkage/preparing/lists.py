@@ -1,7 +1,7 @@
 """The lists once they are prepared: what every method starts from."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from estimation.coverage_model.terms import Variable
 from estimation.errors import InputError
 from estimation.result import Estimate, Estimates
 from linkage.comparing.scheme import Scheme
+from linkage.linking.keyed import Keyed, KeyValues, rounds
 from linkage.linking.keys import Key
 from linkage.records import Records
 from linkage.strata import Strata
@@ -18,6 +19,7 @@ from linkage.strata import Strata
 MOST_PAIRS = 10**14
 EXACT_DUPLICATE = "exact duplicate"
 SAME_IDENTIFIER = "duplicate by identifier"
+SAME_PERSON = "further row of a person"
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class PreparedList:
-    """One list's records in use, in the order of its file."""
+    """One list's records in use, in the order of its file. A person is at their first row."""
 
     rows: RowCounts
     file_row: Ints
@@ -71,6 +73,12 @@ class Prepared:
     warnings: Sequence[Notice]
     variables: Mapping[str, Variable]
     candidates: Sequence[str]  # the variables that a coverage model may be chosen from
+    key_values: Mapping[Key, KeyValues] = field(default_factory=dict)
+
+    def keyed(self, names: Sequence[str], rule: Sequence[Key]) -> Iterator[Keyed]:
+        """The keys of these lists' records under a rule, round by round."""
+        parts = [np.concatenate([self.lists[name].keys[key] for name in names]) for key in rule]
+        return rounds(parts, [self.key_values.get(key, KeyValues()) for key in rule])
 
     def records(self, name: str) -> Records:
         """The list in a block for each stratum, and a last one for its records with no stratum."""
@@ -81,7 +89,7 @@ class Prepared:
     def without_stratum_fields(self) -> "Prepared":
         """A field is constant in the strata that it forms, so it goes, unless none would stay."""
         variables = self.strata.keys[0] if self.strata.keys else {}
-        kept = [f for f, field in enumerate(self.scheme.fields) if field.name not in variables]
+        kept = [f for f, own in enumerate(self.scheme.fields) if own.name not in variables]
         if len(kept) in (0, len(self.scheme.fields)):
             return self
         lists = {name: replace(own, fields=own.fields[:, kept]) for name, own in self.lists.items()}

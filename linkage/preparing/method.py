@@ -1,6 +1,6 @@
 """From stored text to coded records in strata, with their duplicates set aside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import duckdb
@@ -10,13 +10,15 @@ from estimation.arrays import Flags, Ints, start_compiler
 from estimation.coverage_model.terms import MOST_CATEGORIES
 from estimation.errors import InputError
 from estimation.parallel import meanwhile, thread_map
-from linkage.coding import CodedColumn, Coder, Spelt, spellings
+from linkage.coding import Coder, spellings
 from linkage.comparing.comparator import Kind
-from linkage.comparing.scheme import Field, Scheme
+from linkage.comparing.scheme import Scheme
 from linkage.deriving import Derivation, derive
 from linkage.duplicates import exact_duplicates, identifier_duplicates
 from linkage.linking.keys import Key
 from linkage.linking.rules import MOST_SHARING
+from linkage.preparing.columns import Gathered, gathered
+from linkage.preparing.compared import Compared
 from linkage.preparing.lists import (
     EXACT_DUPLICATE,
     SAME_IDENTIFIER,
@@ -24,6 +26,7 @@ from linkage.preparing.lists import (
     PreparedList,
     RowCounts,
 )
+from linkage.preparing.mismatches import mismatch_notices
 from linkage.preparing.notices import column_notices
 from linkage.preparing.uses import Uses
 from linkage.preparing.variables import Coded, candidate_variables, model_variables
@@ -37,20 +40,14 @@ def prepare(
     """Once DuckDB has given up the values, it writes its file while Python works on them."""
     with meanwhile(start_compiler, threads):
         spelt = {name: spellings(db, lists, name) for name in uses.columns}
+        ids = [spellings(db, [s], s.source.id)[0] if s.source.id else None for s in lists]
         file_rows = [stored.file_rows(db) for stored in lists]
     with meanwhile(lambda: db.execute("CHECKPOINT"), threads):
-        return _prepared(lists, spelt, file_rows, uses, threads)
+        return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses), uses, threads)
 
 
-def _prepared(
-    lists: Sequence[StoredList],
-    spelt: Mapping[str, Sequence[Spelt]],
-    file_rows: Sequence[Ints],
-    uses: Uses,
-    threads: int,
-) -> Prepared:
-    coder, groups = Coder(spelt), [*uses.covariates, *uses.areas]
-    sources = {d.source: derive(coder, d, uses.kind(d.source)) for d in uses.derivations_needed}
+def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: int) -> Prepared:
+    coder, groups = rows.coder, [*uses.covariates, *uses.areas]
     key_kinds: dict[Key, Kind | None] = {
         key: key.kind or ("text" if key.length else uses.kind(key.column)) for key in uses.keys
     }
@@ -63,16 +60,13 @@ def _prepared(
     requested = {request: coder.coded(*request) for request in wanted}
     coded = {(name, column.kind): column for (name, _), column in requested.items()}
 
-    fields = {name: requested[name, uses.kind(name)] for name in sorted(uses.fields)}
-    scheme = Scheme(tuple(Field(name, uses.fields[name], c.values) for name, c in fields.items()))
-    strata = form_strata(
-        {name: coded[name, "text"] for name in uses.strata}, [s.rows_used for s in lists]
-    )
-    key_columns = {key: requested[key.column, kind] for key, kind in key_kinds.items()}
-    key_codes = {
-        key: key.codes(c.padded_values if key.length else c.values)
-        for key, c in key_columns.items()
-    }
+    compared, sizes = Compared(coder), [len(own) for own in rows.file_rows]
+    fields = [
+        compared.field(name, uses.fields[name], uses.kind(name)) for name in sorted(uses.fields)
+    ]
+    scheme = Scheme(tuple(field for field, _ in fields))
+    strata = form_strata({name: coded[name, "text"] for name in uses.strata}, sizes)
+    keys = {key: compared.key(key, kind) for key, kind in key_kinds.items()}
     covariates = {name: coded[name, "text"] for name in groups}
     for name in uses.covariates:
         if (count := len(covariates[name].values)) > MOST_CATEGORIES:
@@ -81,9 +75,11 @@ def _prepared(
                 "be modelled. Group them with recode, or move it to strata."
             )
     weights = {name: coded[name, "number"] for name in uses.weights}
-    everything = [coded[name] for name in sorted(coded)]
+    everything = [compared.codes(*name) for name in sorted(coded)]
     identifiers = [
-        key_columns[key] for key in uses.identifiers if (key.column, "date") not in coded
+        compared.codes(key.column, key_kinds[key])
+        for key in uses.identifiers
+        if (key.column, "date") not in coded
     ]
 
     variables, candidates = _variables(coder, uses)
@@ -92,18 +88,18 @@ def _prepared(
 
     def prepared_list(i: int) -> PreparedList:
         stored = lists[i]
-        set_aside, keep = dict(stored.set_aside), np.ones(stored.rows_used, dtype=bool)
+        set_aside, keep = dict(rows.set_aside[i]), np.ones(sizes[i], dtype=bool)
         if uses.collapse_duplicates:
             keep = _without_duplicates(everything, identifiers, besides, i, set_aside)
         codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)
-        for f, column in enumerate(fields.values()):
-            codes[:, f] = column.codes[i][keep]
+        for f, (_, own) in enumerate(fields):
+            codes[:, f] = own[i][keep]
         return PreparedList(
             RowCounts(stored.rows_read, len(codes), set_aside),
-            file_rows[i][keep],
+            rows.file_rows[i][keep],
             strata.of_record[i][keep],
             codes,
-            {key: key_codes[key][c.codes[i][keep]] for key, c in key_columns.items()},
+            {key: own[i][keep] for key, (_, own) in keys.items()},
             {name: c.codes[i][keep] for name, c in (covariates | weights).items()},
             {name: each.codes[i][keep] for name, each in variables.items()},
         )
@@ -111,7 +107,10 @@ def _prepared(
     done = thread_map(prepared_list, range(len(lists)), threads)
     prepared = {stored.source.name: each for stored, each in zip(lists, done, strict=True)}
     read = {name: each.column for name, each in variables.items() if name in uses.modelled}
-    coded |= {(name, column.kind): column for name, column in (sources | read).items()}
+    sources = {(name, column.kind): column for name, column in rows.sources.items()}
+    mismatches, explained = mismatch_notices(coded, sources, uses)
+    coded |= {key: column for key, column in sources.items() if key not in coded}
+    coded |= {(name, column.kind): column for name, column in read.items()}
     completeness = {
         name: {
             s.source.name: float((codes >= 0).mean())
@@ -121,17 +120,23 @@ def _prepared(
     }
     categories = {name: c.usual_spellings() for name, c in covariates.items()}
     categories |= {name: c.values.tolist() for name, c in weights.items()}
-    own_columns = {name for stored in lists for name in uses.not_needed_on(stored.source.name)}
-    warnings = column_notices(lists, coded, strata, uses.strata, own_columns)
+    own_columns = explained.union(*(uses.absent_from(stored.source.name) for stored in lists))
+    own_columns |= (
+        {name for each in uses.derivations_needed if each.only for name in each.sources}
+        - set(uses.compared)
+        - uses.labels
+    )
+    notices = column_notices(lists, coded, strata, uses.strata, own_columns)
     return Prepared(
         scheme,
         replace(strata, of_record=()),
         prepared,
         categories,
         completeness,
-        warnings,
+        [*mismatches, *rows.notices, *notices],
         {name: each.variable for name, each in variables.items()},
         candidates,
+        {key: values for key, (values, _) in keys.items()},
     )
 
 
@@ -141,15 +146,17 @@ def _variables(coder: Coder, uses: Uses) -> tuple[dict[str, Coded], list[str]]:
     found = model_variables(coder, uses.model, uses.compared, uses.strata)
     for name in [name for name, kind in kinds.items() if coder.coded(name, kind).kind == "date"]:
         formula = f"{'age' if uses.reference_date else 'year'}({name})"
-        derive(coder, Derivation(formula, formula.partition("(")[0], name, (), uses.reference_date))
+        derive(
+            coder, Derivation(formula, formula.partition("(")[0], (name,), (), uses.reference_date)
+        )
         kinds[formula] = "number"
     candidates = candidate_variables(coder, kinds)
     return candidates | found, sorted(candidates)
 
 
 def _without_duplicates(
-    columns: Sequence[CodedColumn],
-    identifiers: Sequence[CodedColumn],
+    columns: Sequence[Sequence[Ints]],
+    identifiers: Sequence[Sequence[Ints]],
     besides: Sequence[Sequence[Ints]],
     i: int,
     set_aside: dict[str, int],
@@ -159,12 +166,12 @@ def _without_duplicates(
     Which copy stays depends on the codes `besides`, fullest first, and not on the rows' order.
     """
     order = np.lexsort([-codes[i] for codes in besides]) if besides else slice(None)
-    codes = np.array([column.codes[i][order] for column in columns]).T
+    codes = np.array([column[i][order] for column in columns]).T
     keep = ~exact_duplicates(codes)
     counts = {EXACT_DUPLICATE: int((~keep).sum())}
     for identifier in identifiers:
         others = codes[keep][:, [column is not identifier for column in columns]]
-        keep[keep] = ~identifier_duplicates(identifier.codes[i][order][keep], others, MOST_SHARING)
+        keep[keep] = ~identifier_duplicates(identifier[i][order][keep], others, MOST_SHARING)
     counts[SAME_IDENTIFIER] = int((~keep).sum()) - counts[EXACT_DUPLICATE]
     set_aside.update({reason: count for reason, count in counts.items() if count})
     keep[order] = keep.copy()

@@ -29,6 +29,15 @@ _NOTES = {
         "If they are one code, use recode."
     ),
     "century_inferred": "have two-digit years, whose century was inferred. Set first_year.",
+    "separators_kept": (
+        "would become another of its values without their spaces or punctuation, so those were "
+        "kept. If they are one value, use recode."
+    ),
+    "partial_dates": "lack a day, a month or a year, and are compared as far as they go.",
+    "time_zone_assumed": (
+        "are times in UTC, and their dates were taken in UTC. Set time_zone to the zone that they "
+        "were meant in."
+    ),
 }
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
 
@@ -40,7 +49,7 @@ def column_notices(
     stratum_variables: Sequence[str],
     own_columns: Collection[str] = (),
 ) -> list[Notice]:
-    """`own_columns` are those that only some of the lists are meant to have."""
+    """`own_columns` are not held against other lists', as where only some lists have them."""
     names = [stored.source.name for stored in lists]
     notices = [
         Notice(

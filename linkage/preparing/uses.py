@@ -8,6 +8,7 @@ from estimation.coverage_model.listed import CoverageModel
 from linkage.comparing.comparator import Comparator, Kind
 from linkage.deriving import Derivation, needed
 from linkage.linking.keys import Key
+from linkage.preparing.filters import Filter
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Uses:
     derivations: Sequence[Derivation] = ()
     reference_date: date | None = None
     model: CoverageModel = field(default_factory=CoverageModel)
+    filters: Sequence[Filter] = ()
+    lists: Sequence[str] = ("",)  # their names, which matter where the lists' needs differ
 
     @property
     def modelled(self) -> list[str]:
@@ -38,13 +41,25 @@ class Uses:
         return {name: self.kind(name) or kinds.get(name) for name in sorted(names)}
 
     @property
+    def labels(self) -> set[str]:
+        """The columns whose values name groups."""
+        return {*self.strata, *self.covariates, *self.areas, *self.modelled}
+
+    @property
     def columns(self) -> list[str]:
-        """The shared names of the columns that are read from the files."""
-        return needed(self.derivations, [*self._on_every_list, *self.modelled])[1]
+        """The shared names of the columns that are read from any of the files."""
+        return list(dict.fromkeys(name for own in self.lists for name in self._needs(own)[1]))
 
     @property
     def derivations_needed(self) -> list[Derivation]:
-        return needed(self.derivations, [*self._on_every_list, *self.modelled])[0]
+        used = {derivation for own in self.lists for derivation in self._needs(own)[0]}
+        return [derivation for derivation in self.derivations if derivation in used]
+
+    @property
+    def derivations_filtered_on(self) -> list[Derivation]:
+        chains = (needed(self.derivations, [f.column], f.list_name)[0] for f in self.filters)
+        used = set().union(*chains)
+        return [derivation for derivation in self.derivations if derivation in used]
 
     @property
     def names(self) -> list[str]:
@@ -52,15 +67,24 @@ class Uses:
         return list(dict.fromkeys([*self.columns, *(d.name for d in self.derivations_needed)]))
 
     def not_needed_on(self, list_name: str) -> list[str]:
-        """The `columns` that only another list's audit or score needs."""
-        own = [each[list_name] for each in (self.model.audit, self.model.trim) if list_name in each]
-        wanted = needed(self.derivations, [*self._on_every_list, *own])[1]
+        """The `columns` that this list derives, or that only another list needs."""
+        wanted = self._needs(list_name)[1]
         return [name for name in self.columns if name not in wanted]
+
+    def absent_from(self, list_name: str) -> set[str]:
+        """The `names` that this list neither reads nor derives."""
+        derivations, read = self._needs(list_name)
+        return set(self.names).difference(read, (each.name for each in derivations))
 
     def kind(self, name: str) -> Kind | None:
         """How a column is standardised, if its comparison decides that."""
         kind = self.fields[name].kind if name in self.fields else "text"
         return None if kind == "text" else kind
+
+    def _needs(self, list_name: str) -> tuple[list[Derivation], list[str]]:
+        own = [each[list_name] for each in (self.model.audit, self.model.trim) if list_name in each]
+        own += [each.column for each in self.filters if each.list_name == list_name]
+        return needed(self.derivations, [*self._on_every_list, *own], list_name)
 
     @property
     def _on_every_list(self) -> list[str]:

@@ -20,6 +20,7 @@ from linkage.reading import records, typed
 from linkage.reading.delimited import delimited_tables
 from linkage.reading.encodings import KnownWords, encoding_of
 from linkage.reading.source import Source, Table, damaged, open_file
+from linkage.reading.statistical import statistical_frame
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
@@ -56,7 +57,7 @@ def tables(
         kind = _kind(source, path)
     if kind == "Parquet":
         try:
-            table = typed.parquet_table(db, path)
+            table = typed.parquet_table(db, source, path)
         except duckdb.Error:
             raise damaged(source, kind) from None
         yield table
@@ -67,7 +68,7 @@ def tables(
     elif kind == "SQLite":
         yield records.sqlite_table(source, path, folder)
     elif kind in ("Stata", "SPSS", "SAS", "SAS transport"):
-        yield typed.frame_table(db, source, typed.statistical_frame(source, path, kind), kind)
+        yield typed.frame_table(db, source, statistical_frame(source, path, kind), kind)
     else:
         encoding, inferred = encoding_of(source, path, known_words)
         for table in _text_tables(source, path, encoding, wanted, folder):

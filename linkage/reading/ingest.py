@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,8 +14,9 @@ import pandas as pd
 from estimation.arrays import Ints
 from estimation.errors import InputError
 from linkage.reading import formats, typed
+from linkage.reading.databases import database_table
 from linkage.reading.encodings import KnownWords
-from linkage.reading.source import Source, Table, damaged, find_columns
+from linkage.reading.source import ArrowData, Database, Source, Table, damaged, find_columns
 from linkage.standardising.text import standard_code
 
 BLANK_ROW = "blank row"
@@ -38,6 +39,7 @@ class StoredList:
     rows_read: int
     set_aside: Mapping[str, int]
     read_as: Mapping[str, Any]
+    content: Mapping[str, Any] = field(default_factory=dict)  # of a database's rows: see `Table`
 
     @property
     def rows_used(self) -> int:
@@ -80,6 +82,14 @@ def ingest(
     if isinstance(source.data, pd.DataFrame):
         read = typed.frame_table(db, source, source.data, "DataFrame")
         columns = _append(db, source, read, table, columns)
+    elif isinstance(source.data, ArrowData):
+        read = typed.arrow_table(db, source, source.data)
+        columns = _append(db, source, read, table, columns)
+        db.execute("DROP TABLE given_rows")
+    elif isinstance(source.data, Database):
+        with TemporaryDirectory(dir=scratch) as folder:
+            read = database_table(source, Path(folder))
+            columns = _append(db, source, read, table, columns)
     for path in (files := source.files()):
         part = replace(source, data=path)
         with TemporaryDirectory(dir=scratch) as folder:
@@ -98,7 +108,9 @@ def ingest(
         remedy = "Check its where setting." if FILTERED in tally else "Export it again."
         raise InputError(f"There are no records to use in {source.label}. {remedy}")
     read_as = {**read.read_as, **({"parts": len(files)} if len(files) > 1 else {})}
-    stored = StoredList(source, table, columns, rows_read, dict(sorted(tally.items())), read_as)
+    stored = StoredList(
+        source, table, columns, rows_read, dict(sorted(tally.items())), read_as, read.content
+    )
     if _TOO_LONG in tally:
         _refuse_long_values(db, stored)
     return stored

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from estimation.errors import InputError, suggestion
+from linkage.reading import merged
 from linkage.reading.encodings import lines
 from linkage.reading.rows import Row, table_of_rows
 from linkage.reading.source import (
@@ -64,9 +65,12 @@ def workbook_table(source: Source, path: Path, wanted: Sequence[str], folder: Pa
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         names = _sheets(source, book.sheet_names)
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
-        }
+        sheets, spans = dict[str, list[list[Any]]](), {}
+        for name in names:
+            sheet = book.get_sheet_by_name(name)
+            sheets[name], given = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
+            spans[name] = merged.opendocument_spans(path, name) if given is None else given
+            merged.fill_down(sheets[name], spans[name])
     except CalamineError:
         raise InputError(
             f"The file of {source.label} is damaged or cut short, or is an archive of several "
@@ -87,6 +91,7 @@ def workbook_table(source: Source, path: Path, wanted: Sequence[str], folder: Pa
             f"Several sheets could hold {source.label}: {', '.join(best)}. Set sheet to one."
         )
     position = found[best[0]][1]
+    merged.fill_across(sheets[best[0]], spans[best[0]], position)
     header, *rows = ([cell_text(cell) for cell in row] for row in sheets[best[0]][position:])
     read_as = {"format": "workbook", "sheet": best[0], "header_row": position + 1}
     return table_of_rows(source, header, rows, read_as, folder)

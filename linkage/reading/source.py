@@ -2,13 +2,14 @@
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
@@ -22,12 +23,49 @@ HEADER_WITHIN_ROWS = 50
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 
 
+@runtime_checkable
+class ArrowData(Protocol):
+    """Whatever gives rows in Arrow's form: a polars frame, an Arrow table, a DuckDB relation."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Frame = pd.DataFrame | ArrowData
+
+
+def as_frame(data: object) -> Frame | None:
+    """`data` if it holds rows. A lazy frame of polars is computed first."""
+    if hasattr(type(data), "collect_schema") and hasattr(type(data), "collect"):
+        data = data.collect()  # type: ignore[attr-defined]
+    return data if isinstance(data, pd.DataFrame | ArrowData) else None
+
+
+@dataclass(frozen=True)
+class Database:
+    """A server whose URL is in an environment variable. The URL itself is never kept."""
+
+    variable: str
+    query: str | None = None
+
+    @classmethod
+    def named(cls, setting: str, query: str | None = None) -> "Database":
+        if not (match := re.fullmatch(r"env:([A-Za-z_][A-Za-z0-9_]*)", setting)):
+            raise InputError(
+                "A URL may hold a password, so put it in an environment variable and name that: "
+                'database = "env:REGISTER_URL".'
+            )
+        return cls(match[1], query)
+
+    def __str__(self) -> str:
+        return f"env:{self.variable}"
+
+
 @dataclass(frozen=True)
 class Source:
     """One list and the settings for reading it. `columns` maps shared names to its own."""
 
     name: str
-    data: Path | pd.DataFrame = field(repr=False)
+    data: Path | Frame | Database = field(repr=False)
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     delimiter: str | None = None
@@ -43,7 +81,7 @@ class Source:
     def label(self) -> str:
         """How messages name it."""
         what = f"list '{self.name}'" if self.name else self.title
-        return what + (f" ({self.data})" if isinstance(self.data, Path) else "")
+        return what + (f" ({self.data})" if isinstance(self.data, Path | Database) else "")
 
     def own_name(self, shared: str) -> str:
         """The list's name for a column, or "" if it has no such column."""
@@ -63,7 +101,8 @@ class Source:
 class Table:
     """A query for the rows, with `header[i]` as the column `c{i}`, and how it was read.
 
-    With `has_reasons`, a further column `reason` says why a row is set aside.
+    With `has_reasons`, a further column `reason` says why a row is set aside. `content` has the
+    `bytes` and `sha256` of rows that are in no file.
     """
 
     header: Sequence[str]
@@ -71,6 +110,7 @@ class Table:
     parameters: Sequence[Any] = ()
     read_as: Mapping[str, Any] = field(default_factory=dict)
     has_reasons: bool = False
+    content: Mapping[str, Any] = field(default_factory=dict)
 
 
 def header_among(

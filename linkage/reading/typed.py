@@ -1,8 +1,10 @@
-"""Sources whose columns have types: Parquet, DuckDB, DataFrames and the statistical packages."""
+"""Sources whose columns have types: Parquet, DuckDB, DataFrames and Arrow data."""
 
+import base64
 import math
-import warnings
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +12,26 @@ import duckdb
 import pandas as pd
 
 from estimation.errors import InputError, suggestion
-from linkage.reading.source import Source, Table, damaged, find_columns, literal_path, quoted_path
+from linkage.reading.source import ArrowData, Source, Table, find_columns, literal_path, quoted_path
+from linkage.standardising.calendars import time_zone
 
 _FRACTIONAL = ("FLOAT", "DOUBLE", "DECIMAL")
+_ZONE = re.compile(r"[A-Z][a-z]+(?:/[-+\w]+)+|[-+]\d\d:\d\d", re.ASCII)
 
 
-def parquet_table(db: duckdb.DuckDBPyConnection, path: Path) -> Table:
+def parquet_table(db: duckdb.DuckDBPyConnection, source: Source, path: Path) -> Table:
+    """Parquet keeps timestamps in UTC. The zone that they were in is in its writer's schema."""
+    query = "SELECT value FROM parquet_kv_metadata(?) WHERE key = 'ARROW:schema'"
+    schema = ""
+    for (encoded,) in db.execute(query, [literal_path(path)]).fetchall():
+        with suppress(ValueError):
+            schema = base64.b64decode(encoded).decode("latin-1")
     return _relation(
         db,
         "read_parquet(?, hive_partitioning = false)",
         [literal_path(path)],
         {"format": "Parquet"},
+        _meant_zone(source, schema),
     )
 
 
@@ -60,23 +71,42 @@ def frame_table(
     return Table(header, _relation(db, "given_frame", [], {}).query, (), {"format": kind})
 
 
-def statistical_frame(source: Source, path: Path, kind: str) -> pd.DataFrame:
-    """A Stata, SPSS or SAS file. A labelled value is read as its label."""
+def arrow_table(db: duckdb.DuckDBPyConnection, source: Source, data: ArrowData) -> Table:
+    """It is copied as `given_rows`, since a stream can be read only once."""
+    schema = getattr(data, "schema", "")
+    names = getattr(schema, "names", ())  # a method in polars, and a list in pyarrow
+    find_columns(source, names() if callable(names) else names, ())
     try:
-        import pyreadstat
-    except ImportError:
+        db.register("given_stream", _Stream(data))
+        db.execute("CREATE OR REPLACE TEMP TABLE given_rows AS FROM given_stream")
+    except duckdb.Error:
         raise InputError(
-            f"{kind} files, as in {source.label}, need an extra: pip install 'darkfigure[stats]'."
+            f"The rows of {source.label} cannot be read. Check that it has columns, that they are "
+            "of plain types, and that its connection is still open."
         ) from None
-    options: dict[str, Any] = {"encoding": source.encoding}
-    if kind in ("Stata", "SPSS"):
-        options |= {"apply_value_formats": True, "formats_as_category": False}
-    name = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}[kind]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return pd.DataFrame(getattr(pyreadstat, f"read_{name}")(str(path), **options)[0])
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
-        raise damaged(source, kind) from None
+    finally:
+        db.unregister("given_stream")
+    return _relation(db, "given_rows", [], {"format": "Arrow"}, _meant_zone(source, str(schema)))
+
+
+class _Stream:
+    """Hides what kind of object it is, or DuckDB would need pyarrow to read it."""
+
+    def __init__(self, data: ArrowData) -> None:
+        self._data = data
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+        return self._data.__arrow_c_stream__(requested_schema)
+
+
+def _meant_zone(source: Source, schema: str) -> str | None:
+    """The one zone that an Arrow schema gives its timestamps, unless the settings name another."""
+    zones = set()
+    for name in () if source.conventions.time_zone else _ZONE.findall(schema):
+        with suppress(InputError):
+            time_zone(name)
+            zones.add(name)
+    return zones.pop() if len(zones) == 1 else None
 
 
 def chosen_table(source: Source, names: Sequence[str]) -> str:
@@ -118,9 +148,20 @@ def _relation(
     relation: str,
     parameters: Sequence[str],
     read_as: Mapping[str, Any],
+    zone: str | None = None,
 ) -> Table:
+    """Timestamps with a zone are written in UTC, or as the clock showed them in `zone`."""
+
     def text(position: int, type_name: str) -> str:
         value = f"decode(#{position})" if type_name == "BLOB" else f"CAST(#{position} AS VARCHAR)"
+        if zone and type_name == "TIMESTAMP WITH TIME ZONE":
+            # `zone` is a real zone's name or an offset, and so safe to quote.
+            local = (
+                f"timezone('UTC', #{position}) + INTERVAL '{zone.lstrip('+')}'"
+                if zone[0] in "+-"
+                else f"timezone('{zone}', #{position})"
+            )
+            return f"CAST({local} AS VARCHAR)"
         if type_name.startswith(_FRACTIONAL):
             return rf"regexp_replace({value}, '^-?nan$|\.0+$', '')"
         return value

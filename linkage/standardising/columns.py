@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from linkage.comparing.comparator import Kind
+from linkage.comparing.comparator import TEXTUAL, Kind
+from linkage.standardising.calendars import SPREADSHEET, Epoch, in_zone, time_zone
 from linkage.standardising.dates import standard_dates
 from linkage.standardising.gaps import MARKERS, PROGRAM_MARKERS
 from linkage.standardising.numbers import column_numbers, standard_place
-from linkage.standardising.text import standard_code, standard_name, standard_text, whole_number
+from linkage.standardising.separators import spaced
+from linkage.standardising.text import standard_code, standard_texts, whole_number
 
 _ALSO_NAMES = {marker.lower() for marker in PROGRAM_MARKERS}
 
@@ -21,6 +23,7 @@ class Conventions:
     date_format: str | None = None
     first_year: int | None = None
     decimal: str | None = None
+    time_zone: str | None = None
 
     def recoded(self, column: str, values: list[str]) -> list[str]:
         """With `recode` applied, and "" for each `missing` marker. NA does not take the name Na."""
@@ -37,23 +40,29 @@ def standardise(
     kind: Kind,
     conventions: Conventions | None = None,
     rows: Sequence[int] | None = None,
+    epoch: Epoch = SPREADSHEET,
 ) -> list[str | None]:
     """For each value: its standard form, "" if it is missing, or None if it is not of `kind`."""
     conventions = conventions or Conventions()
     if kind == "verbatim":
-        return list(map(standard_text, values))
-    markers = MARKERS if kind in ("text", "name") else MARKERS | _ALSO_NAMES
-    texts = ["" if text in markers else text for text in map(standard_text, values)]
+        return list(standard_texts(values))
+    markers = MARKERS if kind in TEXTUAL else MARKERS | _ALSO_NAMES
+    texts = ["" if text in markers else text for text in standard_texts(values)]
     parsed: Iterable[str | None]
-    if kind == "text":
-        return [whole_number(text) or text for text in texts]
+    if kind in ("text", "words"):
+        return [(text[-1:].isdigit() and whole_number(text)) or text for text in texts]
+    if kind in TEXTUAL:
+        return [text if text.isalpha() else spaced(text) for text in texts]
     if kind == "number":
         parsed = (
             None if n is None else repr(n) for n in column_numbers(texts, conventions.decimal)
         )
     elif kind == "date":
         digits = [text.removesuffix(".0") if text[:-2].isdigit() else text for text in texts]
-        parsed = standard_dates(digits, rows or [1] * len(texts), conventions.date_format)
+        if conventions.time_zone:
+            zone = time_zone(conventions.time_zone)
+            digits = [in_zone(text, zone) for text in digits]
+        parsed = standard_dates(digits, rows or [1] * len(texts), conventions.date_format, epoch)
     else:
-        parsed = map(standard_name if kind == "name" else standard_place, texts)
+        parsed = map(standard_place, texts)
     return [result if text else "" for text, result in zip(texts, parsed, strict=True)]

@@ -1,11 +1,22 @@
-"""Dates as eight digits, YYYYMMDD. They are never checked against the calendar."""
+"""Dates as eight digits, YYYYMMDD. They are never checked against the calendar.
+
+A part that is not known is zeros: see `partial`.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
 
 from estimation.errors import InputError
+from linkage.standardising.calendars import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    SPREADSHEET,
+    Epoch,
+    counted_dates,
+    east_asian_date,
+)
+from linkage.standardising.text import standard_text
 
 _MONTHS = (
     "january february march april may june july august september october november december",
@@ -17,21 +28,21 @@ _MONTHS = (
     "januari februari maart april mei juni juli augustus september oktober november december",
     "januari februari marts april maj juni juli augusti september oktober november desember",
 )
-_MONTH_NUMBERS = {"mrz": 3, "mrt": 3} | {
+MONTH_NUMBERS = {"mrz": 3, "mrt": 3} | {
     name[:length]: number
     for language in _MONTHS
     for number, name in enumerate(language.split(), start=1)
     for length in (3, 4, len(name))
     if name[:length] != "jui"  # juin or juillet
 }
-_MONTH = rf"([01]?\d|({'|'.join(name for name in _MONTH_NUMBERS if len(name) == 3)})[a-z]*)"
+_MONTH = rf"([01]?\d|({'|'.join(name for name in MONTH_NUMBERS if len(name) == 3)})[a-z]*)"
 _YEAR = r"(1\d|20)\d\d"
-WRITTEN_AS_A_DATE = re.compile(
-    rf"\s*({_YEAR}[-/.]{_MONTH}[-/.]\d\d?|[0-3]?\d[-/. ]{_MONTH}[-/. ]{_YEAR}"
+_WRITTEN_AS_A_DATE = re.compile(
+    rf"\s*({_YEAR}[-/.] ?{_MONTH}[-/.] ?\d\d?\.?|[0-3]?\d[-/. ] ?{_MONTH}[-/. ] ?{_YEAR}"
     rf"|{_MONTH}[-/. ]\d\d?[-/., ]+{_YEAR})([ t]\d\d?:.*)?\s*",
     re.ASCII | re.IGNORECASE,
 )
-_TIME = r"(?:[t ,:]+\d{1,2}:\d\d.*)?"
+_TIME = r"\.?(?:[t ,:]+\d{1,2}:\d\d.*)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _GAP = r"[-/., ]+"
 _PARTS = {
@@ -53,15 +64,29 @@ _UNAMBIGUOUS = (
     "%d%b%y",
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_SERIAL = re.compile(r"(\d{1,5})(?:[.,]\d+)?", re.ASCII)
-_SERIAL_ORIGIN = date(1899, 12, 30)
+# What stands for a part that is not known: ??, XX, UNK and their kin.
+_NOT_KNOWN = re.compile(r"(?<![a-z])(?:[?x*_#]+|unkn?|u[nku]?|nk)(?![a-z])")
+_WITHOUT_A_DAY = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        r"(?:c\.? ?|ca\.? ?|circa |[-/. ]+|0000? )?(?P<year>\d{4})(?P<month>)[-/. ]*",
+        rf"(?P<year>\d{{4}}){_GAP}(?P<month>\d\d?|[a-z]{{3,10}})[-/. ]*",
+        r"(?:[-/. ]+|00)?(?P<month>\d\d?(?=\D)|[a-z]{3,10})[-/., ]*(?P<year>\d{4})",
+    )
+]
+_YEAR_AND_MONTH = re.compile(r"(1[89]|20)\d\d(0\d|1[0-2])", re.ASCII)
 _NO_CENTURY = "??"
 # Typing errors make some dates impossible; more than this means that the order is wrong.
 # With day and month swapped, about 60% are.
 _MOST_IMPOSSIBLE = 0.35
 _FEWEST_JUDGED = 20  # a shorter column is judged as if it had this many rows
-# A number above this is no year. It is a spreadsheet's serial if this share of the rows are such.
-_LAST_YEAR, _SERIAL_SHARE = 2200, 0.25
+# Six digits are a year and a month if this share of them could be. Of DDMMYY, under 2% could.
+_MOSTLY_MONTHS = 0.9
+# A day or month of 99 means "not known" in more than this share of the rows, and is else a slip.
+_NINES_SHARE = 0.01
+# A column holds dates if the first share of its values do, and the second of them are whole; the
+# rest may be slips or markers.
+_MOSTLY_DATES, _WHOLE_DATES = 0.9, 0.25
 # Two digits are ambiguous if more of the known dates than slips explain lie in another century.
 _OTHER_CENTURY = 0.02
 # With nothing to go by, two-digit years run from here to 2029, as in spreadsheets.
@@ -72,7 +97,7 @@ _CLEAR_LEAD, _RARE_FORM = 0.1, 0.01
 
 
 def standard_dates(
-    texts: Sequence[str], rows: Sequence[int], date_format: str | None
+    texts: Sequence[str], rows: Sequence[int], date_format: str | None, epoch: Epoch = SPREADSHEET
 ) -> list[str | None]:
     """The distinct, standardised `texts` of one column as dates; None for one that is no date.
 
@@ -83,18 +108,17 @@ def standard_dates(
     for text, count in zip(texts, rows, strict=True):
         weight[text] += count * bool(text)
     iso = {} if date_format else {t: t.replace("-", "") for t in weight if _ISO.fullmatch(t)}
-    others = {text: count for text, count in weight.items() if text not in iso}
+    zeroed = {text: _with_zeros(text) for text in weight if text not in iso}
+    others = Counter[str]()
+    for text, written in zeroed.items():
+        others[written] += weight[text]
     formats = [date_format] if date_format else _ambiguous_formats(others, weight.total())
     patterns = [date_pattern(form) for form in (*formats, *_UNAMBIGUOUS)]
-    dates = iso | {text: _parse(text, patterns) for text in others}
-    serials = {
-        t: int(m[1]) for t, found in dates.items() if not found and (m := _SERIAL.fullmatch(t))
-    }
-    no_years = sum(weight[text] for text, days in serials.items() if days > _LAST_YEAR)
-    if no_years > _SERIAL_SHARE * weight.total():
-        dates |= {
-            text: f"{_SERIAL_ORIGIN + timedelta(days):%Y%m%d}" for text, days in serials.items()
-        }
+    read = {text: _parse(text, patterns) or east_asian_date(text) for text in others}
+    rest = {text: others[text] for text, found in read.items() if not found}
+    read |= _partial_dates(rest) | counted_dates(rest, weight.total(), epoch)
+    dates = iso | {text: read[written] for text, written in zeroed.items()}
+    _without_nines(dates, weight)
     impossible = sum(
         weight[text] for text, found in dates.items() if found and not _possible(found)
     )
@@ -156,19 +180,73 @@ def date_pattern(date_format: str) -> re.Pattern[str]:
     return re.compile(_WEEKDAY + pattern + _TIME, re.ASCII)
 
 
+def holds_dates(values: Sequence[str]) -> bool:
+    """Whether these raw values are plainly dates, and not just numbers that could be."""
+    texts = [_with_zeros(standard_text(value)) for value in values]
+    rest = [t for t in texts if not (_WRITTEN_AS_A_DATE.fullmatch(t) or east_asian_date(t))]
+    if len(texts) - len(rest) <= _WHOLE_DATES * len(texts):
+        return False
+    neither = sum(not (_without_a_day(text) or "0000" in text) for text in rest)
+    return len(texts) - neither > _MOSTLY_DATES * len(texts)
+
+
+def _with_zeros(text: str) -> str:
+    """Zeros for each part that is marked as not known."""
+
+    def zeros(mark: re.Match[str]) -> str:
+        return "0" * len(mark[0]) if len(mark[0]) % 2 == 0 and "k" not in mark[0] else "00"
+
+    if re.search(r"\d[?x*_#]\b|\b\d{1,3}[?x*_#]|_\d", text):
+        return text  # such as 19??, where only some digits of a part are lost
+    return _NOT_KNOWN.sub(zeros, text)
+
+
+def _without_a_day(text: str) -> str | None:
+    for pattern in _WITHOUT_A_DAY:
+        if (match := pattern.fullmatch(text)) and FIRST_YEAR <= int(match["year"]) <= LAST_YEAR:
+            month = match["month"] or "0"
+            number = int(month) if month.isdigit() else MONTH_NUMBERS.get(month)
+            if number is not None and number <= 12:
+                return f"{match['year']}{number:02}00"
+    return None
+
+
+def _partial_dates(rows: Mapping[str, int]) -> dict[str, str | None]:
+    """The texts that are no whole date, as a year or a year and a month."""
+    dates = {text: _without_a_day(text) for text in rows}
+    six = [text for text in rows if len(text) == 6 and text.isdigit()]
+    months = list(filter(_YEAR_AND_MONTH.fullmatch, six))
+    if sum(map(rows.__getitem__, months)) >= _MOSTLY_MONTHS * sum(map(rows.__getitem__, six)):
+        dates |= {text: f"{text}00" for text in months}
+    return dates
+
+
+def _without_nines(dates: dict[str, str | None], rows: Counter[str]) -> None:
+    nines = {t: d for t, d in dates.items() if d and d[6:] == "99" and d[:4] != "9999"}
+    if sum(map(rows.__getitem__, nines)) > _NINES_SHARE * rows.total():
+        dates |= {t: f"{d[:4]}{d[4:6].replace('99', '00')}00" for t, d in nines.items()}
+
+
 def _parse(text: str, patterns: Sequence[re.Pattern[str]]) -> str | None:
     for pattern in patterns:
         if match := pattern.fullmatch(text):
             month = match["month"]
-            number = int(month) if month.isdigit() else _MONTH_NUMBERS.get(month)
+            number = int(month) if month.isdigit() else MONTH_NUMBERS.get(month)
             if number is not None:
                 return f"{match['year']:?>4}{number:02}{int(match['day']):02}"
     return None
 
 
 def _possible(digits: str) -> bool:
-    year = digits.startswith(_NO_CENTURY) or "1000" <= digits[:4] <= "2200"
-    return year and "01" <= digits[4:6] <= "12" and "01" <= digits[6:] <= "31"
+    year, month, day = digits[:4], digits[4:6], digits[6:]
+    known = year.startswith((_NO_CENTURY, "0000")) or str(FIRST_YEAR) <= year <= str(LAST_YEAR)
+    # Where a day is known, so is its month. That tells the order of 00/05/1990.
+    return (
+        known
+        and (month <= "12" or month == day == "99")
+        and (day <= "31" or day == "99")
+        and (month != "00" or day == "00")
+    )
 
 
 def _ambiguous_formats(rows: Mapping[str, int], all_rows: int) -> list[str]:
@@ -182,16 +260,18 @@ def _ambiguous_formats(rows: Mapping[str, int], all_rows: int) -> list[str]:
         patterns = [date_pattern(order) for order in orders]
         written = Counter({text: n for text, n in rows.items() if patterns[0].fullmatch(text)})
         possible = [
-            sum(n for t, n in written.items() if _possible(_parse(t, [p]) or "")) for p in patterns
+            sum(n for t, n in written.items() if _possible(_parse(t, [p]) or "none"))
+            for p in patterns
         ]
         best, second = sorted(possible, reverse=True)[:2]
         # A few typing errors may point the wrong way, or be all that is in this form.
         unclear = best - second <= _CLEAR_LEAD * written.total()
-        if unclear and written.total() > _RARE_FORM * all_rows and best:
+        differing = sum(n for t, n in written.items() if not re.match(r"0?0\D+0?0\D", t))
+        if unclear and differing > _RARE_FORM * all_rows and best:
             raise InputError(
                 "The order of day, month and year cannot be told from the dates. Set date_format "
                 f"for this list, such as {' or '.join(map(repr, orders))}."
             )
-        if best > second:
+        if best > second or (best and not differing):
             chosen.append(orders[possible.index(best)])
     return chosen

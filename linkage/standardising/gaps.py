@@ -1,6 +1,6 @@
 """Values that stand for "not known"."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 
@@ -26,7 +26,7 @@ PLACEHOLDERS = frozenset(
 # What programs write for a gap, exactly so. They are also names, and NA is Namibia.
 PROGRAM_MARKERS = ("NA", "NULL", "null", "NaN", "nan", "None", "NaT")
 
-_NO_DATES = ("0000", "0001", "9999")
+_NO_DATES = ("0001", "9999")
 _DEFAULT_DATES = (
     "17530101",
     "18000101",
@@ -62,12 +62,15 @@ def is_a_gap(
     return in_other_columns or alike < len(values) / 2 or len(marker) not in lengths
 
 
-def placeholder_dates(dates: Sequence[str | None], rows: Ints) -> Collection[str]:
-    """The years 0, 1 and 9999, and any system's default date that is far commoner than the rest."""
+def placeholder_dates(dates: Sequence[str | None], rows: Ints) -> Set[str]:
+    """The years 1 and 9999, zeros, and a system's default date that is far commoner than others."""
     counts: dict[str, int] = {}
     for date, count in zip(dates, rows.tolist(), strict=True):
         if date:
             counts[date] = counts.get(date, 0) + count
     usual = np.sort(list(counts.values()))[-_USUAL_RANK] if len(counts) >= _FEWEST_DATES else np.inf
     defaults = {date for date in _DEFAULT_DATES if counts.get(date, 0) > _FAR_COMMONER * usual + 2}
-    return defaults | {date for date in counts if date[:4] in _NO_DATES}
+    # With no year, only a birthday says something, and 1 January is not one.
+    yearless = {date for date in counts if date[:4] == "0000"}
+    birthdays = {d for d in yearless if d[4:] > "0101" and d[4:6] <= "12" and "00" < d[6:] <= "31"}
+    return defaults | (yearless - birthdays) | {date for date in counts if date[:4] in _NO_DATES}

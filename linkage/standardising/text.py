@@ -1,29 +1,17 @@
-"""Text and names: Unicode form, case, spaces and accents."""
+"""Text and names: Unicode form, case, spaces, accents and the variants of a script."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
-# Only the accents of Latin, Greek and Cyrillic go. In other scripts a combining mark is a vowel
-# or changes the consonant, and names would run together without it.
-_ACCENTS = dict.fromkeys(range(0x0300, 0x0370))
-_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF])
-_LETTERS = {
-    "ø": "o",
-    "ł": "l",
-    "đ": "d",
-    "ð": "d",
-    "ħ": "h",
-    "ı": "i",
-    "æ": "ae",
-    "œ": "oe",
-    "þ": "th",
-}
-_APOSTROPHES = dict.fromkeys("‘’ʼʻ`´′", "'")
+from linkage.standardising.scripts import FOLDS
+from linkage.standardising.separators import spaced
+
+_APOSTROPHES = dict.fromkeys("‘’ʼʻʾʿʹ`´′", "'")
 _PUNCTUATION = str.maketrans(
     _APOSTROPHES | dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("“”„", '"')
 )
-_FOLDS = _ACCENTS | _INVISIBLE | str.maketrans(_LETTERS)
-_NAME_MARKS = re.compile(r"[-.,]")
+_NEVER_CHANGED = bytes(range(32, 127)).replace(b"`", b"\n")
 _WITH_ZERO_FRACTION = re.compile(r"(\d+)[.,]0{1,2}")
 _IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 
@@ -37,15 +25,26 @@ def standard_text(value: str) -> str:
         lower = value.lower()
         return lower if lower.isalnum() else " ".join(lower.replace("`", "'").split())
     decomposed = unicodedata.normalize("NFKD", value.translate(_PUNCTUATION))
-    folded = unicodedata.normalize("NFKD", decomposed.casefold()).translate(_FOLDS)
+    folded = unicodedata.normalize("NFKD", decomposed.casefold()).translate(FOLDS)
     return " ".join(unicodedata.normalize("NFC", folded).split())
+
+
+def standard_texts(values: Sequence[str]) -> list[str]:
+    """As `standard_text`. Most columns are plain ASCII, which one pass does for all values."""
+    whole = "\n".join(["", *values, ""])
+    plain = whole.isascii() and not whole.encode().translate(None, _NEVER_CHANGED)
+    if not plain or whole.count("\n") != len(values) + 1:
+        return list(map(standard_text, values))
+    while "  " in whole:
+        whole = whole.replace("  ", " ")
+    return whole.replace(" \n", "\n").replace("\n ", "\n").lower().split("\n")[1:-1]
 
 
 def standard_name(value: str) -> str:
     """As `standard_text`, and O'Neil equals ONeil, and Anne-Marie equals Anne Marie."""
     if value.isalpha() and value.isascii():
         return value.lower()
-    return " ".join(_NAME_MARKS.sub(" ", standard_text(value).replace("'", "")).split())
+    return spaced(standard_text(value))
 
 
 def whole_number(text: str) -> str | None:

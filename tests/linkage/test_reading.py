@@ -17,7 +17,7 @@ def read(data, **settings):
     columns = ("name", "code")
     with connect(None, 1) as db:
         (stored,) = store_lists(db, [Source("a", data, **settings)], columns)
-        coded = [code_column(db, [stored], name, "text") for name in columns]
+        coded = [code_column(db, [stored], name, "words") for name in columns]
     spelt = [[*map(standard_text, c.usual_spellings()), None] for c in coded]
     values = [[texts[i] for i in c.codes[0]] for texts, c in zip(spelt, coded, strict=True)]
     return list(zip(*values, strict=True))

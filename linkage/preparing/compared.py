@@ -1,0 +1,55 @@
+"""Columns as the fields that are compared, and as the keys that link."""
+
+import numpy as np
+
+from estimation.arrays import Ints
+from linkage.coding import Coder
+from linkage.comparing.comparator import Comparator, Kind
+from linkage.comparing.presets import DATE, PARTIAL_DATE
+from linkage.comparing.scheme import Field
+from linkage.comparing.spellings import Spellings
+from linkage.linking.keyed import KeyValues
+from linkage.linking.keys import Key
+from linkage.persons import with_all_spellings
+from linkage.standardising.partial import completions
+
+
+class Compared:
+    """Gives codes by list and record, where a code stands for all of a person's spellings."""
+
+    def __init__(self, coder: Coder) -> None:
+        self._coder = coder
+        self._done: dict[tuple[str, Kind], tuple[list[Ints], Spellings | None]] = {}
+
+    def codes(self, name: str, kind: Kind | None) -> list[Ints]:
+        return self._spelt(name, kind)[0]
+
+    def field(
+        self, name: str, comparator: Comparator, kind: Kind | None
+    ) -> tuple[Field, list[Ints]]:
+        column, (codes, spellings) = self._coder.by_row(name, kind), self._spelt(name, kind)
+        values = column.values
+        if spellings:
+            sets = ["\n".join(values[own]) for own in spellings.sets()]
+            values = np.array([*values, *sets], dtype=object)
+        if column.has_partial_dates and comparator == DATE:
+            comparator = PARTIAL_DATE
+        elif column.has_partial_dates:
+            further = completions(column.values.tolist())
+            spellings = (spellings or Spellings.of(len(values))).widened(further)
+        return Field(name, comparator, values, spellings=spellings), codes
+
+    def key(self, key: Key, kind: Kind | None) -> tuple[KeyValues, list[Ints]]:
+        column = self._coder.by_row(key.column, kind)
+        code = key.codes(column.padded_values if key.length else column.values)
+        by_row = [code[rows] for rows in column.codes]
+        codes, spellings = with_all_spellings(self._coder.persons, by_row, int(code.max()) + 1)
+        partial = column.has_partial_dates and key.function in ("column", "date")
+        return KeyValues(spellings, column.values.tolist() if partial else ()), codes
+
+    def _spelt(self, name: str, kind: Kind | None) -> tuple[list[Ints], Spellings | None]:
+        column = self._coder.by_row(name, kind)
+        if (name, column.kind) not in self._done:
+            found = with_all_spellings(self._coder.persons, column.codes, len(column.values))
+            self._done[name, column.kind] = found
+        return self._done[name, column.kind]

@@ -1,0 +1,195 @@
+"""Spaces and punctuation inside codes and names, which count only where a list shows that they do.
+
+A value's *bare* form has none of them: 248-932-828 is 248932828. Its *spaced* form has one space
+for each run of them, and so tells where they stood but not which they were.
+"""
+
+import re
+import string
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, compress, islice
+from operator import ne
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Ints
+
+# Signs that carry a meaning, as in 65+, <5 and 10%. A question mark stands for a lost character.
+_MEANINGFUL = frozenset("+<>=%?≤≥$£€")
+# A number keeps its sign and its decimal mark, and a grade such as A- or AB- its minus.
+_AS_WRITTEN = re.compile(r"-\d+(?:[.,]\d+)?|\d*[.,]\d+|[a-z]{1,2}-", re.ASCII)
+_PLAIN = f"{string.ascii_lowercase}{string.digits} \n".encode()
+# A column holds phrases, such as addresses, if most of a sample of it have a run of five letters.
+_WORD, _SAMPLE = re.compile(r"[^\W\d]{5}"), 1000
+# With up to this many digits, 1/23 beside 123 is a flat beside a house, not one code in two forms.
+_SHORT_NUMBER = 4
+# Slips of typing put a separator elsewhere in a few values. If more than this share of the
+# separated numbers clash, their parts vary in length, and the separators of all of them count.
+_CLASHING_SHARE = 0.05
+# A value that recurs in a list does so in one spelling about as often as in two. Where two are this
+# many times as common, the list's values are identifiers that differ only in their separators.
+_FAR_COMMONER, _MANY_VALUES = 4, 30
+
+
+class _Spaces(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        separates = unicodedata.category(character)[0] in "PSZC" and character not in _MEANINGFUL
+        self[code] = "" if character == "'" else " " if separates else character
+        return self[code]
+
+
+_SPACES = _Spaces()
+
+
+Texts = tuple[Sequence[str | None], Ints]  # those of one list, and the rows that have each
+
+
+class Joined(NamedTuple):
+    """The spellings that change, and those that are kept apart from one with the same bare form."""
+
+    changes: Mapping[str, str]
+    kept_apart: Collection[str]
+
+
+def spaced(text: str) -> str:
+    """Of a standardised `text`. O'Neil is one word."""
+    return " ".join(text.translate(_SPACES).split())
+
+
+def joined(lists: Sequence[Texts], *, names: bool = False, labels: bool = False) -> Joined:
+    """One spelling for the standardised texts of a column that differ only in their separators.
+
+    `names` and codes become bare. Phrases keep their spaces, so that their similarity is that of
+    their words. `labels` of groups change only to become another of the column's spellings.
+    """
+    texts = list(filter(None, chain(*(own for own, _ in lists))))
+    whole = "\n".join(texts)  # one pass over this is far quicker than one for each text
+    parts = {}
+    if whole.encode(errors="replace").translate(None, _PLAIN):
+        parts = {text: _spaced_value(text) for text in texts if not text.replace(" ", "").isalnum()}
+    if not parts and " " not in whole:
+        return Joined({}, ())
+    bare = (
+        ("\n".join(map(parts.get, texts, texts)) if parts else whole).replace(" ", "").split("\n")
+    )
+    forms = _shared_forms(texts, bare)
+    shared = set(chain(*forms.values()))
+    rows = [_rows_of(shared, *own) for own in lists]
+    kept = {
+        text
+        for own, (spellings, counts) in zip(rows, lists, strict=True)
+        for form in _clashing(
+            forms, own, parts, not names and _are_identifiers(spellings, counts, forms, own)
+        )
+        for text in forms[form]
+    }
+    sample = bare[:: len(bare) // _SAMPLE + 1]
+    phrases = not names and 2 * sum(bool(_WORD.search(form)) for form in sample) > len(sample)
+    changes = {} if labels else dict(parts)
+    if not (labels or phrases):
+        separated = dict(compress(zip(texts, bare, strict=True), map(ne, texts, bare)))
+        if not names and len(kept.intersection(separated)) > _CLASHING_SHARE * len(separated):
+            kept.update(separated)
+        changes |= {text: form for text, form in separated.items() if text not in kept}
+    for form, spellings in forms.items():
+        apart = kept.intersection(spellings)
+        for same in _groups(form, spellings, parts, rows) if apart else [spellings]:
+            changes |= dict.fromkeys(same, min((changes.get(t, t) for t in same), key=_fullest))
+    return Joined({old: new for old, new in changes.items() if old != new}, kept)
+
+
+def _spaced_value(text: str) -> str:
+    """A text of nothing but signs, such as * or ✓, is a value too."""
+    return text if _AS_WRITTEN.fullmatch(text) else spaced(text) or text
+
+
+def _shared_forms(texts: Sequence[str], bare: Sequence[str]) -> dict[str, list[str]]:
+    """The bare forms that have several spellings, with those spellings."""
+    last = dict(zip(bare, texts, strict=True))
+    forms: dict[str, list[str]] = {}
+    for i in compress(range(len(texts)), map(ne, texts, map(last.__getitem__, bare))):
+        spellings = forms.setdefault(bare[i], [last[bare[i]]])
+        if texts[i] not in spellings:
+            spellings.append(texts[i])
+    return forms
+
+
+def _rows_of(wanted: set[str], texts: Sequence[str | None], rows: Ints) -> Counter[str]:
+    found = Counter[str]()
+    for i in compress(range(len(texts)), map(wanted.__contains__, texts)) if wanted else ():
+        found[texts[i] or ""] += int(rows[i])
+    return found
+
+
+def _are_identifiers(
+    texts: Sequence[str | None], rows: Ints, forms: Mapping[str, list[str]], own: Collection[str]
+) -> bool:
+    """Whether a list's values never recur, but for those that differ in their separators."""
+    twins = sum(sum(text in own for text in spellings) > 1 for spellings in forms.values())
+    recurring = (i for i in np.flatnonzero(rows > 1).tolist() if texts[i])
+    fewer = sum(1 for _ in islice(recurring, twins))
+    return len(texts) >= _MANY_VALUES and twins > _FAR_COMMONER * fewer
+
+
+def _clashing(
+    forms: Mapping[str, list[str]], own: Collection[str], parts: Mapping[str, str], distinct: bool
+) -> Iterator[str]:
+    """The bare forms of which one list has spellings that are different values, as 1 23 and 12 3.
+
+    Unless all its values are `distinct`, spellings that only leave separators out are one value.
+    """
+    for form, texts in forms.items():
+        cuts = {_cuts(parts.get(text, text)) for text in texts if text in own}
+        short = form.isdigit() and len(form) <= _SHORT_NUMBER
+        if len(cuts) > 1 and (distinct or short or frozenset().union(*cuts) not in cuts):
+            yield form
+
+
+def _cuts(spelling: str) -> frozenset[int]:
+    places = (place for place, character in enumerate(spelling) if character == " ")
+    return frozenset(place - before for before, place in enumerate(places))
+
+
+def _groups(
+    form: str, texts: Iterable[str], parts: Mapping[str, str], rows: Sequence[Counter[str]]
+) -> Iterable[list[str]]:
+    """The spellings of a clashing `form`, by where their separators are.
+
+    A slip must not cut off the bare spelling, so that joins one which far outnumbers its rivals.
+    """
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        groups.setdefault(parts.get(text, text), []).append(text)
+    size = {key: sum(own[t] for own in rows for t in same) for key, same in groups.items()}
+    rivals = sorted(groups.keys() - {form}, key=size.__getitem__, reverse=True)
+    if form in groups and len(rivals) > 1 and size[rivals[0]] > 2 * size[rivals[1]]:
+        groups[rivals[0]] += groups.pop(form)
+    return groups.values()
+
+
+def _fullest(text: str) -> tuple[int, str]:
+    return -len(text), text
+
+
+def sorted_words(names: Iterable[str]) -> dict[str, str]:
+    """Each of the spaced `names` with its words in order, and joined where another name joins them.
+
+    So "Kim-Lee, Ann" is "Ann Kimlee", if that occurs.
+    """
+    words = {name: name.split() for name in names}
+    ordered = {name: " ".join(sorted(own)) for name, own in words.items()}
+    known, shorter = set(ordered.values()), dict[str, str]()
+    for name, own in words.items():
+        for i in range(len(own) - 1):
+            for pair in (own[i] + own[i + 1], own[i + 1] + own[i])[: 1 + (len(own) == 2)]:
+                if (other := " ".join(sorted([*own[:i], pair, *own[i + 2 :]]))) in known:
+                    shorter[ordered[name]] = min(other, shorter.get(ordered[name], other))
+    for name, text in ordered.items():
+        while text in shorter:
+            text = shorter[text]
+        ordered[name] = text
+    return ordered
