@@ -28,12 +28,7 @@ def link_by_rules(request: Request, steps: Steps) -> Linked:
     def link_records() -> tuple[Linkage, Decisions]:
         path = request.decisions
         decisions = read_decisions(db, path, rows) if path else Decisions.none()
-        rules = [
-            np.column_stack(
-                [np.concatenate([each.keys[Key.parse(part)] for each in lists]) for part in rule]
-            )
-            for rule in link_on
-        ]
+        rules = [request.prepared.keyed(names, list(map(Key.parse, rule))) for rule in link_on]
         return link(db, list_of, rules, decisions), decisions
 
     linkage, decisions = steps.stage("Link the records", link_records)
