@@ -29,6 +29,26 @@ def example(folder: Path) -> None:
 
 
 @main.command()
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
+@click.option(
+    "--out",
+    type=PATH,
+    default="darkfigure.toml",
+    show_default=True,
+    metavar="CONFIG",
+    help="The config to write. It must not exist yet.",
+)
+def init(files: tuple[Path, ...], out: Path) -> None:
+    """Draft a commented config for some lists.
+
+    Each FILE is one list of people. For a capture table, print the command that estimates from it.
+    """
+    from flows.drafting.method import draft
+
+    click.echo(draft(files, out))
+
+
+@main.command()
 @click.argument("config", type=PATH)
 @json_option
 @set_option

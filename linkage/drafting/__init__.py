@@ -1,0 +1,1 @@
+"""Work out from the lists alone what a config for them should say."""

@@ -1,0 +1,207 @@
+"""Which columns of two lists hold the same thing.
+
+Columns with like values give a first pairing. That finds some records that are surely one person,
+and those records then show which columns agree, and how their codes translate.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+from rapidfuzz.fuzz import ratio
+
+from estimation.arrays import Ints
+from linkage.drafting.columns import MOSTLY, Column
+from linkage.drafting.vocabulary import SAME_MEANING, SEXES, heading_likeness
+from linkage.preparing.mismatches import sampling_step, sure_pairs, usual_partners
+from linkage.standardising.partial import middle
+
+Pairs = tuple[Ints, Ints]
+
+# Sure pairs are sought on up to this many of this many columns, and are believed if there are this
+# many of them and chance would give at most this share.
+_MOST_TOGETHER, _MOST_TRIED, _FEWEST_PAIRS, _BY_CHANCE = 5, 7, 30, 0.1
+# Pairs from one set agree on its columns by design. From this many, each column gets a fair test.
+_ENOUGH_SETS = 4
+# Unrelated columns agree by chance alone, which is 0 on this scale; the same column with many
+# slips and moves, by well over this. A translation of codes is fitted, so it has to do better.
+_LEAST_AGREEMENT, _LEAST_TRANSLATED = 0.3, 0.6
+# With no sure pairs, columns need this much of their distributions in common.
+_LEAST_LIKENESS = 0.3
+_HEADING_WEIGHT = 0.2  # enough to break a tie, and not to overrule the values
+# Of this many pairs, unrelated texts are closer to their partner than to a stranger in half.
+_COMPARED, _CLOSER = 1000, 0.75
+_FEWEST_SHOWN = 8  # rows with a value, or it could be one person's
+
+
+@dataclass(frozen=True)
+class Match:
+    """`recode` turns the second column's spellings into the first's."""
+
+    first: Column
+    second: Column
+    score: float
+    agreement: float | None = None  # among sure pairs, if there are any
+    recode: Mapping[str, str] = field(default_factory=dict)
+
+
+def paired(first: Sequence[Column], second: Sequence[Column]) -> tuple[list[Match], Pairs | None]:
+    """The matching columns, and the rows that are surely one person."""
+    usable = ([c for c in own if c.role not in ("row number", "empty")] for own in (first, second))
+    possible = list(product(*usable))
+    by_values = _best(filter(None, (_by_values(a, b) for a, b in possible)))
+    if (pairs := _sure(by_values)) is None:
+        return [match for match in by_values if match.score >= _LEAST_LIKENESS], None
+    shown = filter(None, (_by_records(a, b, pairs) for a, b in possible))
+    # Names and addresses may be close where they are seldom equal.
+    named = [
+        replace(match, score=0.0)
+        for match in by_values
+        if match.first.role == match.second.role
+        and match.first.role in ("name", "whole name", "phrase")
+        and heading_likeness(match.first.heading, match.second.heading) >= SAME_MEANING
+        and _alike_in_part(match, pairs)
+    ]
+    return _best([*shown, *named]), pairs
+
+
+def _alike_in_part(match: Match, pairs: Pairs) -> bool:
+    """Whether one person's two values are more alike than two people's."""
+    own, other = (
+        np.append(column.coded.values, "")[column.codes[rows[:_COMPARED]]]
+        for column, rows in zip((match.first, match.second), pairs, strict=True)
+    )
+    both = (own != "") & (other != "")
+    own, other = own[both], other[both]
+    strangers = np.roll(other, len(other) // 2)
+    closer = [ratio(a, b) > ratio(a, c) for a, b, c in zip(own, other, strangers, strict=True)]
+    return sum(closer) > _CLOSER * len(closer)
+
+
+def _best(matches: Iterable[Match]) -> list[Match]:
+    """Each column once, the best matches first. A derived column uses up its sources."""
+    taken, chosen = set[Column](), []
+    for match in sorted(matches, key=lambda match: -match.score):
+        needs = {match.first, match.second, *match.first.sources, *match.second.sources}
+        if not taken & needs:
+            taken |= needs
+            chosen.append(match)
+    return chosen
+
+
+def _by_values(a: Column, b: Column) -> Match | None:
+    headings, recode = heading_likeness(a.heading, b.heading), {}
+    likeness = float(np.minimum(*a.shares.align(b.shares, join="inner")).sum())
+    if a.role == b.role == "category" and likeness < MOSTLY and (codes := _by_spelling(a, b)):
+        recode, likeness = _spelt(a, b, codes), max(likeness, headings)
+    if likeness == 0 and not headings:
+        return None
+    alike = a.role == b.role
+    return Match(
+        a, b, likeness * (1 + alike) / 2 + headings * (_HEADING_WEIGHT + alike / 5), None, recode
+    )
+
+
+def _by_spelling(a: Column, b: Column) -> dict[int, int]:
+    """For codes of `b`, the one code of `a` that means the same sex, or that it starts like."""
+    codes = {}
+    for own, value in enumerate(b.coded.values):
+        known = list(enumerate(a.coded.values))
+        same = [i for i, other in known if other == value]
+        sex = [i for i, other in known if SEXES.get(other, 0) == SEXES.get(value, 1)]
+        start = [
+            i for i, o in known if o.isalpha() and (o.startswith(value) or value.startswith(o))
+        ]
+        if len(found := same or sex or start) == 1:
+            codes[own] = found[0]
+    return codes
+
+
+def _translation(a: Column, b: Column) -> Ints:
+    """The code in `a` of each value of `b`; -2 if it has none, and -1 last for a gap."""
+    codes = a.shares.index.get_indexer(b.shares.index)
+    return np.append(np.where(codes < 0, -2, codes), -1)
+
+
+def _chance(a: Column, b: Column) -> float:
+    """That two different people agree."""
+    return float(a.shares.mul(b.shares).sum())
+
+
+def _sure(matches: Sequence[Match]) -> Pairs | None:
+    """The pairs that agree on any set of the columns, of those sets that chance cannot explain."""
+    rated = [(chance, m) for m in matches if (chance := _chance(m.first, m.second)) > 0]
+    rated = sorted(
+        rated, key=lambda each: each[0] / (each[1].first.filled * each[1].second.filled) ** 4
+    )
+    tried = [
+        (chance, (m.first.codes, np.maximum(_translation(m.first, m.second), -1)[m.second.codes]))
+        for chance, m in rated[:_MOST_TRIED]
+    ]
+    found = [np.empty((0, 2), dtype=np.int64)]
+    for size in range(min(len(tried), 2), _MOST_TOGETHER + 1) if tried else ():
+        for chosen in combinations(tried, size):
+            sides = [codes for _, codes in chosen]
+            sizes = [len(codes) for codes in sides[0]]
+            expected = math.prod([*sizes, *(chance for chance, _ in chosen)])
+            if expected <= _BY_CHANCE * min(sizes):
+                pairs = np.column_stack(sure_pairs(sides))
+                pairs = pairs[np.all([own[pairs[:, 0]] >= 0 for own, _ in sides], axis=0)]
+                if expected / sampling_step(sides[0]) <= _BY_CHANCE * len(pairs):
+                    found.append(pairs)
+        if len(found) > _ENOUGH_SETS:
+            break
+    first, second = np.unique(np.vstack(found), axis=0).T
+    return (first, second) if len(first) >= _FEWEST_PAIRS else None
+
+
+def _by_records(a: Column, b: Column, pairs: Pairs) -> Match | None:
+    own, other = a.codes[pairs[0]], b.codes[pairs[1]]
+    both = (own >= 0) & (other >= 0)
+    if both.sum() < _FEWEST_PAIRS / 3:
+        return None
+    own, other, code = own[both], other[both], _translation(a, b)
+    headings = _HEADING_WEIGHT * heading_likeness(a.heading, b.heading)
+    agreement = _agreement(own, code[other])
+    # A whole goes before its parts, which agree more often.
+    bonus = headings + bool(a.sources or b.sources)
+    if {a.role, b.role} <= {"category", "month"}:
+        codes = _by_spelling(a, b) | usual_partners(other, own)
+        code[list(codes)] = list(codes.values())
+        translated = _agreement(own, code[other])
+        if translated > max(agreement, _LEAST_TRANSLATED) and (recode := _spelt(a, b, codes)):
+            return Match(a, b, translated * MOSTLY + bonus, translated, recode)
+    return Match(a, b, agreement + bonus, agreement) if agreement > _LEAST_AGREEMENT else None
+
+
+def _agreement(own: Ints, other: Ints) -> float:
+    """Cohen's kappa: 0 for what chance gives, and 1 for full agreement."""
+    shares = (pd.Series(codes).value_counts(normalize=True) for codes in (own, other))
+    chance = float(next(shares).mul(next(shares)).sum())
+    return (float(np.mean(own == other)) - chance) / (1 - chance) if chance < 1 else 0.0
+
+
+def _spelt(a: Column, b: Column, codes: Mapping[int, int]) -> dict[str, str]:
+    theirs, ours = b.coded.usual_spellings(), a.coded.usual_spellings()
+    rows = [np.bincount(column.codes[column.codes >= 0]) for column in (b, a)]
+    return {
+        theirs[own]: ours[other]
+        for own, other in sorted(codes.items())
+        if b.coded.values[own] != a.coded.values[other]
+        and min(rows[0][own], rows[1][other]) >= _FEWEST_SHOWN
+    }
+
+
+def days_of_ages(dates: Column, ages: Column, pairs: Pairs) -> Iterator[date]:
+    """The day on which the people in `pairs` had these ages, if there is one."""
+    born = np.array([*map(middle, dates.coded.values), None], dtype=float)[dates.codes[pairs[0]]]
+    birthday = born + 10_000 * np.append(ages.numbers, np.nan)[ages.codes[pairs[1]]]
+    digits = pd.Series(birthday[~np.isnan(birthday)].astype(np.int64)).astype(str)
+    days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce").dropna()
+    # Each last birthday is in the year before the day, so the middle one is half a year before it.
+    if len(days) and ((days - days.median()).abs().dt.days < 366).mean() > 0.75:
+        yield (days.median() + pd.Timedelta(days=183)).date()
