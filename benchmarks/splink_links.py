@@ -77,6 +77,5 @@ if __name__ == "__main__":
     print("| Links | Mean error, % | Range | Status |")
     for title, own in found.groupby("links", sort=False):
         error, statuses = 100 * own["error"], ", ".join(sorted(set(own["status"])))
-        print(
-            f"| {title} | {error.mean():+.2f} | {error.min():+.2f} to {error.max():+.2f} | {statuses} |"
-        )
+        span = f"{error.min():+.2f} to {error.max():+.2f}"
+        print(f"| {title} | {error.mean():+.2f} | {span} | {statuses} |")

@@ -34,6 +34,7 @@ from linkage.linking.missed_links import (
     tables_with_missed_links,
 )
 from linkage.linking.sources import Request, linked_by, store_links
+from linkage.preparing.columns import lined_up
 from linkage.preparing.lists import Notice, Prepared
 from linkage.preparing.method import prepare
 from linkage.preparing.sampled_areas import in_sampled_areas
@@ -157,7 +158,7 @@ def _check(
             return None
 
         def with_fields() -> Prepared:
-            fields = guessed_fields(db, request.lists, columns)
+            fields = guessed_fields(lined_up(db, request.lists, uses), columns)
             own = replace(uses, fields=fields, keys=(), identifiers=())
             return narrowed(prepare(db, request.lists, own, steps.threads), config)[0]
 

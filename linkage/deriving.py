@@ -52,7 +52,7 @@ class Derivation:
         """The part of a linkage rule that has the same function, if it is one of those."""
         return Key(self.sources[0], self.function, int(self.numbers[0]) if self.numbers else 0)
 
-    def applies_to(self, list_name: str) -> bool:
+    def applies_to(self, list_name: str | None) -> bool:
         return self.only in (None, list_name)
 
     def of(self, columns: Sequence[CodedColumn], codes: Iterable[Sequence[int]]) -> list[str]:
@@ -107,9 +107,12 @@ def inline_formulas(names: Iterable[str]) -> dict[str, str]:
 
 
 def needed(
-    derivations: Sequence[Derivation], names: Iterable[str], list_name: str
+    derivations: Sequence[Derivation], names: Iterable[str], list_name: str | None = None
 ) -> tuple[list[Derivation], list[str]]:
-    """The derivations that give one list `names`, and the columns of its file that are needed."""
+    """The derivations that give one list `names`, and the columns of its file that are needed.
+
+    With no list, they are the shared derivations, and the columns that every list must bring.
+    """
     wanted, used = dict.fromkeys(names), []
     for derivation in reversed(derivations):
         if derivation.name in wanted and derivation.applies_to(list_name):

@@ -142,7 +142,7 @@ def _sure(matches: Sequence[Match]) -> Pairs | None:
         (chance, (m.first.codes, np.maximum(_translation(m.first, m.second), -1)[m.second.codes]))
         for chance, m in rated[:_MOST_TRIED]
     ]
-    found = [np.empty((0, 2), dtype=np.int64)]
+    found: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
     for size in range(min(len(tried), 2), _MOST_TOGETHER + 1) if tried else ():
         for chosen in combinations(tried, size):
             sides = [codes for _, codes in chosen]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-import duckdb
 import numpy as np
 import pandas as pd
 
@@ -16,13 +15,12 @@ from estimation.multiple_systems.link_checks import (
 )
 from estimation.people import people_of
 from estimation.result import Estimate, Finding, Status
-from linkage.coding import Coder, spellings
+from linkage.coding import Coder
 from linkage.comparing.catalogue import comparator
 from linkage.comparing.comparator import Comparator
 from linkage.linking.review import Rows, with_likely_pairs
 from linkage.linking.sources import Linked
 from linkage.preparing.lists import Prepared
-from linkage.reading.ingest import StoredList
 
 FEWEST_FIELDS = 3  # that a linkage-free fit needs
 _ON_TRUST = Finding(
@@ -46,11 +44,9 @@ class Check:
     own_fields: bool
 
 
-def guessed_fields(
-    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], columns: Sequence[str]
-) -> dict[str, Comparator]:
+def guessed_fields(coder: Coder, columns: Sequence[str]) -> dict[str, Comparator]:
     """A preset for each of the `columns`, by what its values look like."""
-    coder, fields = Coder({name: spellings(db, lists, name) for name in columns}), {}
+    fields = {}
     for name in columns:
         column = coder.coded(name, None)
         sample = column.values[:: len(column.values) // 1000 + 1].tolist()

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import duckdb
 import numpy as np
 
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
-from linkage.coding import CodedColumn, Coder, Spelt, kept_rows
+from linkage.coding import CodedColumn, Coder, Spelt, kept_rows, spellings
 from linkage.deriving import Derivation, derive
 from linkage.persons import MOST_SPELLINGS, Persons
 from linkage.preparing.lists import SAME_PERSON, Notice
@@ -57,6 +58,13 @@ def gathered(
             _count(set_aside[i], SAME_PERSON, len(own.of_row) - len(own.first_row))
             file_rows[i] = file_rows[i][own.first_row]
     return Gathered(coder, file_rows, set_aside, sources, notices)
+
+
+def lined_up(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses) -> Coder:
+    """The columns by row, with each list's own derivations and none of the shared ones."""
+    coder = Coder({name: spellings(db, lists, name) for name in uses.columns})
+    _derived(coder, [each for each in uses.derivations_needed if each.only], uses)
+    return coder
 
 
 def _count(set_aside: dict[str, int], reason: str, rows: int) -> None:

@@ -15,7 +15,9 @@ TWO_CLASS = {"model": "two-class", "bootstrap": 0}
 
 @pytest.fixture(scope="module")
 def lists():
-    return {name: f[f.person_id.astype(int) < 400] for name, f in febrl(0.7, 1).items()}
+    """With no separators, which count for recordlinkage and not here."""
+    few = {name: f[f.person_id.astype(int) < 400] for name, f in febrl(0.7, 1).items()}
+    return {name: f.replace(r"\W", "", regex=True) for name, f in few.items()}
 
 
 def compare(lists, fuzzy):
