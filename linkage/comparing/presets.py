@@ -295,7 +295,9 @@ def _partial_date_level(a: int, b: int) -> int:
         return _date_level(a, b)
     if (a ^ b) & both:
         return 5 if a >> 16 == b >> 16 != 0 else _FAR
-    return 3 if _bits(both) > 16 or both == 0xFFFF else 4 if both >> 16 else _FAR
+    if both == 0xFFFF0000:  # the year alone
+        return 4
+    return 3 if both > 0xFF00 else _FAR  # any two parts, or else too little
 
 
 @kernel

@@ -12,13 +12,17 @@ from scipy.special import expit
 
 from estimation.arrays import Floats, Ints
 from estimation.errors import InputError, suggestion
+from linkage.coding import spellings
 from linkage.linking.sources import Request
+from linkage.preparing.columns import persons_of
+from linkage.preparing.lists import SAME_PERSON
 from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import Source
-from linkage.standardising.text import standard_code, standard_text
+from linkage.standardising.text import standard_code, standard_name, standard_text, standard_texts
 
 UNKNOWN, SET_ASIDE = -1, -2  # in place of a record
 _CHANCES = ("chance", "match_probability", "probability", "prob", "score")
+_WEIGHT = "match_weight"
 _SIDES = (("_l", "_r"), ("_1", "_2"), ("_left", "_right"), ("_a", "_b"), ("1", "2"))
 _LIST_COLUMNS, _ID_COLUMNS = ("source_dataset", "list", "source"), ("unique_id", "id")
 _SPLINK_DEFAULT = re.compile(r"__splink__input_table_(\d+)")
@@ -41,8 +45,17 @@ def as_frame(given: pd.DataFrame | pd.Series | pd.MultiIndex) -> pd.DataFrame:
         return pd.DataFrame(given)
     if isinstance(given, pd.Series):
         return as_frame(given.index).assign(chance=given.to_numpy(dtype=float))
-    chances = {name: given[name].to_numpy() for name in given if name in _CHANCES}
+    chances = {name: given[name].to_numpy() for name in given if _is_one_of(name, *_CHANCES)}
     return as_frame(given.index).assign(**chances)
+
+
+def _bare(heading: str) -> str:
+    """Match Probability, matchProbability and match_probability are one heading."""
+    return standard_name(heading).replace(" ", "") or heading
+
+
+def _is_one_of(heading: object, *names: str) -> bool:
+    return _bare(str(heading)) in map(_bare, names)
 
 
 def read_pairs(request: Request) -> GivenPairs:
@@ -57,11 +70,11 @@ def read_pairs(request: Request) -> GivenPairs:
 class _Reader:
     def __init__(self, request: Request, stored: StoredList) -> None:
         self._request, self._stored = request, stored
-        self._columns = {standard_text(name): name for name in stored.columns}
+        self._columns = {_bare(name): name for name in stored.columns}
         self._lists = [each for each in request.lists if each.source.name in request.names]
         self._known = {each.source.name: self._ids_of(each) for each in self._lists}
-        own = (standard_text(s.source.own_name(s.source.id or "")) for s in self._lists)
-        shared = (standard_text(s.source.id or "") for s in self._lists)
+        own = (s.source.own_name(s.source.id or "") for s in self._lists)
+        shared = (s.source.id or "" for s in self._lists)
         self._id_names = [name for name in dict.fromkeys([*shared, *own, *_ID_COLUMNS]) if name]
 
     def pairs(self) -> GivenPairs:
@@ -79,14 +92,13 @@ class _Reader:
                 return GivenPairs(np.column_stack(records), chance)
             if all(sides):
                 return GivenPairs(self._of_two_lists(sides), chance)
-        forms = {n: standard_text(n) for n in self._known}
-        named = {n: self._find(f, f"{f}_id", f"id_{f}", f"{f} id") for n, f in forms.items()}
+        named = {n: self._find(n, f"{n}_id", f"id_{n}") for n in self._known}
         if sum(map(bool, named.values())) >= 2:
             parts = list(
                 self._by_list({n: column for n, column in named.items() if column}, chance)
             )
             return GivenPairs(*map(np.concatenate, zip(*parts, strict=True)))
-        others = [c for form, c in self._columns.items() if form not in (*_CHANCES, "match_weight")]
+        others = [c for c in self._stored.columns if not _is_one_of(c, *_CHANCES, _WEIGHT)]
         if len(others) == 2:
             return GivenPairs(self._of_two_lists(others), chance)
         raise InputError(
@@ -161,16 +173,15 @@ class _Reader:
         )
 
     def _chance(self) -> Floats:
-        if not (column := self._find(*_CHANCES, "match_weight")):
+        if not (column := self._find(*_CHANCES, _WEIGHT)):
             return np.ones(self._stored.rows_used)
         texts = (
-            self._values(column)
+            pd.Series(standard_texts(self._values(column).tolist()), dtype=str)
             .str.replace(",", ".")
-            .str.lower()
             .replace({"true": "1", "false": "0"})
         )
         chance = pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)
-        if standard_text(column) == "match_weight":
+        if _is_one_of(column, _WEIGHT):
             chance = expit(chance * np.log(2))
         if (bad := ~((chance >= 0) & (chance <= 1))).any():
             row = self._stored.file_rows(self._request.db)[bad.argmax()]
@@ -197,6 +208,11 @@ class _Reader:
         start = sum(len(prepared.lists[n].stratum) for n in names[: names.index(source.name)])
         rows, records = prepared.lists[source.name].file_row, np.full(len(ids), SET_ASIDE)
         records[rows - stored.first_row] = start + np.arange(len(rows))
+        if SAME_PERSON in prepared.lists[source.name].rows.set_aside:
+            # A person's record is at their first row, and the others may spell the id otherwise.
+            used = stored.file_rows(self._request.db) - stored.first_row
+            person = persons_of(spellings(self._request.db, [stored], source.id or "")[0]).of_row
+            records[used] = pd.Series(records[used]).groupby(person).transform("max")
         return (
             pd.Series(records).groupby(ids.to_numpy(), sort=False).max().drop("", errors="ignore")
         )
@@ -213,7 +229,7 @@ class _Reader:
         return found.fillna(UNKNOWN).to_numpy(dtype=np.int64)
 
     def _find(self, *forms: str) -> str:
-        return next((self._columns[form] for form in forms if form in self._columns), "")
+        return next(filter(None, (self._columns.get(_bare(form)) for form in forms)), "")
 
     def _values(self, column: str) -> pd.Series:
         query = f"SELECT trim(coalesce({self._stored.column(column)}, '')) FROM given_pairs"

@@ -50,7 +50,7 @@ def gathered(
             _count(set_aside[i], FILTERED, int((~kept).sum()))
     coder = Coder(spelt, uses.labels)
     sources = _derived(coder, uses.derivations_needed, uses)
-    persons = [own and _persons(own) for own in identifiers]
+    persons = [own and persons_of(own) for own in identifiers]
     coder.gather(persons, uses.strata)
     for i, own in enumerate(persons):
         if own:
@@ -102,7 +102,7 @@ def _passing(
     return keep, notices
 
 
-def _persons(identifier: Spelt) -> Persons:
+def persons_of(identifier: Spelt) -> Persons:
     name = identifier[0].source.id or ""
     return Persons.sharing(Coder({name: [identifier]}).by_row(name, "text").codes[0])
 

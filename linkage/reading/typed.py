@@ -16,6 +16,7 @@ from linkage.reading.source import ArrowData, Source, Table, find_columns, liter
 from linkage.standardising.calendars import time_zone
 
 _FRACTIONAL = ("FLOAT", "DOUBLE", "DECIMAL")
+_ZONED = ("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ")
 _ZONE = re.compile(r"[A-Z][a-z]+(?:/[-+\w]+)+|[-+]\d\d:\d\d", re.ASCII)
 
 
@@ -154,12 +155,13 @@ def _relation(
 
     def text(position: int, type_name: str) -> str:
         value = f"decode(#{position})" if type_name == "BLOB" else f"CAST(#{position} AS VARCHAR)"
-        if zone and type_name == "TIMESTAMP WITH TIME ZONE":
+        if zone and type_name.startswith(_ZONED):
             # `zone` is a real zone's name or an offset, and so safe to quote.
+            moment = f"CAST(#{position} AS TIMESTAMPTZ)"
             local = (
-                f"timezone('UTC', #{position}) + INTERVAL '{zone.lstrip('+')}'"
+                f"timezone('UTC', {moment}) + INTERVAL '{zone.lstrip('+')}'"
                 if zone[0] in "+-"
-                else f"timezone('{zone}', #{position})"
+                else f"timezone('{zone}', {moment})"
             )
             return f"CAST({local} AS VARCHAR)"
         if type_name.startswith(_FRACTIONAL):

@@ -66,6 +66,7 @@ _UNAMBIGUOUS = (
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 # What stands for a part that is not known: ??, XX, UNK and their kin.
 _NOT_KNOWN = re.compile(r"(?<![a-z])(?:[?x*_#]+|unkn?|u[nku]?|nk)(?![a-z])")
+_NO_DAY_BEFORE_MONTH = re.compile(r"(?:u[nku]|nk|xx)([a-z]{3}\d{4})")  # as in UNMAY1990
 _WITHOUT_A_DAY = [
     re.compile(pattern, re.ASCII)
     for pattern in (
@@ -196,6 +197,8 @@ def _with_zeros(text: str) -> str:
     def zeros(mark: re.Match[str]) -> str:
         return "0" * len(mark[0]) if len(mark[0]) % 2 == 0 and "k" not in mark[0] else "00"
 
+    if clinical := _NO_DAY_BEFORE_MONTH.fullmatch(text):
+        return clinical[1].removeprefix("unk")
     if re.search(r"\d[?x*_#]\b|\b\d{1,3}[?x*_#]|_\d", text):
         return text  # such as 19??, where only some digits of a part are lost
     return _NOT_KNOWN.sub(zeros, text)
