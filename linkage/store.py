@@ -31,7 +31,9 @@ def connect(
     db.execute("SET enable_progress_bar = false")
     if path:
         db.execute("SET temp_directory = ?", [f"{path.resolve()}.tmp"])
-        db.execute(f"ATTACH {quoted_path(path)} AS run (RECOVERY_MODE 'no_wal_writes'); USE run")
+        # The file is an archive, so it is in the format that every DuckDB since 1.0 reads.
+        options = "RECOVERY_MODE 'no_wal_writes', STORAGE_VERSION 'v1.0.0'"
+        db.execute(f"ATTACH {quoted_path(path)} AS run ({options}); USE run")
         if memory_gb:  # past it, DuckDB spills into the run's private folder
             db.execute("SET memory_limit = ?", [f"{max(memory_gb, 0.15 * threads)}GB"])
     return db
