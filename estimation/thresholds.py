@@ -160,3 +160,15 @@ UNPLACED_CENSUS_RECORDS = Limits(0.01, 0.05)
 # Sampled areas in a post-stratum. The variance from 10 is itself uncertain by nearly half, and
 # from fewer than 3 it has at most one degree of freedom.
 FEW_AREAS, FEWEST_AREAS = 10, 3
+
+# ---- A list's size, from one extract to the next
+
+# A jump is this many times the list's median change, which is four deviations of a normal change.
+SIZE_JUMP_STEPS = 6.0
+# It is also this many standard errors of the change between two Poisson counts, for small lists.
+SIZE_JUMP_ERRORS = 3.0
+# The factor that is a jump until the usual change is known. Few registers move so far in a year.
+SIZE_JUMP_UNKNOWN = 1.2
+# Less than the first factor is never a jump, since a steady list may be tidied now and then. More
+# than the second always is, so that half an extract is caught however erratic the list.
+SIZE_JUMP_RANGE = (1.05, 1.5)
