@@ -32,13 +32,32 @@ def serve(
 
 
 @main.command()
+@click.argument("config", type=PATH, required=False)
+@click.option("--csv", "table", type=PATH, metavar="FILE", help="Write CONFIG's series as CSV.")
+@click.option("--plot", type=PATH, metavar="FILE", help="Draw it, as .png, .svg or .pdf.")
 @out_option
-def runs(out: Path) -> None:
-    """List the finished runs."""
+def runs(config: Path | None, table: Path | None, plot: Path | None, out: Path) -> None:
+    """List the finished runs, or the series of one CONFIG."""
     from flows.runs.archive import stored_runs
     from flows.terminal.history import print_runs
 
-    print_runs(stored_runs(out), out)
+    if config is None:
+        if table or plot:
+            raise click.UsageError("A series is of one config: darkfigure runs CONFIG --csv FILE")
+        print_runs(stored_runs(out), out)
+        return
+    from flows.runs.series import series_of, write_csv, write_plot
+
+    series, others = series_of(config, out)
+    if plot:
+        write_plot(series, series[-1].config.get("title") or config.name, plot)
+    if table:
+        write_csv(series, table)
+    print_runs(series, out)
+    if others:
+        click.echo(f"Left out, as they override what is estimated: {others:,} of its runs.")
+    for path in filter(None, (table, plot)):
+        click.echo(f"Written to {path}")
 
 
 @main.command()

@@ -38,6 +38,10 @@ def code_version() -> str:
     return digest.hexdigest()[:16]
 
 
+class NotPrivate(Exception):
+    """The cache's folder cannot be trusted. The message says why, and what to do."""
+
+
 class Cache:
     """An entry appears whole or not at all, so runs can share the folder and be killed."""
 
@@ -45,13 +49,25 @@ class Cache:
         self.folder = folder
 
     @classmethod
-    def under(cls, out: Path) -> "Cache | None":
-        """None if the folder is not the user's alone: loading another's pickle runs their code."""
+    def under(cls, out: Path) -> "Cache":
+        """The folder must be the user's alone: loading another's pickle runs their code."""
         folder = out / CACHE_FOLDER
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
-        shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-        return None if shared else cls(folder)
+        if not hasattr(os, "getuid"):
+            return cls(folder)
+        if folder.is_symlink():
+            problem, remedy = "is a link", "Remove the link"
+        elif status.st_uid != os.getuid():
+            problem, remedy = "belongs to another user", "Use an output folder of your own"
+        elif status.st_mode & 0o022:
+            problem, remedy = "can be written by others", "Remove it, and a private one is made"
+        else:
+            return cls(folder)
+        raise NotPrivate(
+            f"No work was reused or kept for a rerun, because the cache {folder} {problem}. "
+            f"{remedy}, or set execution.reuse = false."
+        )
 
     def path(self, key: object, suffix: str = ".pickle") -> Path:
         text = json.dumps([code_version(), key], sort_keys=True, default=repr)
@@ -77,6 +93,8 @@ class Cache:
             draft.touch(mode=0o600)
             yield draft
             draft.chmod(0o600)
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())  # or a power cut could leave the name without the content
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -4,7 +4,7 @@ import json
 import shutil
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from estimation.errors import InputError
 from flows.document import FORMAT
 from flows.engines.cache import CACHE_FOLDER
 from flows.runs.leftovers import UNFINISHED, remove_leftovers
+from flows.runs.origin import Origin
 
 RESULT, MANIFEST, CONFIG, DATABASE = "result.json", "manifest.json", "config.toml", "lists.duckdb"
 
@@ -36,6 +37,20 @@ class StoredRun:
     def config(self) -> dict[str, Any]:
         return self._read(CONFIG, tomllib.loads, "lists")
 
+    @property
+    def origin(self) -> Origin:
+        """Empty for a run of release 1."""
+        stored = self.manifest.get("origin", {})
+        return Origin(**{f.name: stored[f.name] for f in fields(Origin) if f.name in stored})
+
+    @property
+    def started(self) -> datetime:
+        """A damaged manifest must not keep personal data from being purged."""
+        try:
+            return datetime.fromisoformat(self.manifest["started"])
+        except (KeyError, ValueError):
+            return datetime.fromtimestamp((self.folder / RESULT).stat().st_mtime, UTC)
+
     def _read(self, name: str, parse: Callable[[str], Any], required: str) -> dict[str, Any]:
         path = self.folder / name
         try:
@@ -54,8 +69,12 @@ class StoredRun:
 
 
 def stored_runs(out: Path) -> list[StoredRun]:
-    """Oldest first, since a run's name starts with its time."""
-    return [StoredRun(folder) for folder in sorted(out.glob("*")) if _is_a_run(folder)]
+    """Oldest first. A run's name starts with its time, to the second."""
+    folders = sorted(
+        filter(_is_a_run, out.glob("*")),
+        key=lambda folder: (folder.name.rsplit("-", 1)[0], (folder / RESULT).stat().st_mtime_ns),
+    )
+    return list(map(StoredRun, folders))
 
 
 def find_run(name: str, out: Path) -> StoredRun:
@@ -83,9 +102,7 @@ def purge(out: Path, days: float) -> list[StoredRun]:
         shutil.rmtree(cache)
     limit = datetime.now(UTC) - timedelta(days)
     old = [
-        run
-        for run in stored_runs(out)
-        if (run.folder / DATABASE).exists() and _started(run) <= limit
+        run for run in stored_runs(out) if (run.folder / DATABASE).exists() and run.started <= limit
     ]
     for run in old:
         for path in run.folder.glob(f"{DATABASE}*"):  # with whatever an analyst's DuckDB has added
@@ -101,11 +118,3 @@ def _is_a_run(folder: Path) -> bool:
         return not folder.name.startswith(UNFINISHED) and (folder / RESULT).is_file()
     except OSError:  # another user's private folder
         return False
-
-
-def _started(run: StoredRun) -> datetime:
-    """A damaged manifest must not keep personal data from being purged."""
-    try:
-        return datetime.fromisoformat(run.manifest["started"])
-    except (KeyError, ValueError):
-        return datetime.fromtimestamp((run.folder / RESULT).stat().st_mtime, UTC)

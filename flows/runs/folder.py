@@ -3,7 +3,8 @@
 import json
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,6 +24,7 @@ from flows.runs.leftovers import UNFINISHED, lock_of, remove, remove_leftovers
 class FinishedRun:
     result: Result
     folder: Path
+    moved: Sequence[str]  # since the last run of its config, if it was held against one
 
 
 class RunFolder:
@@ -76,4 +78,15 @@ class RunFolder:
                 file.flush()
                 os.fsync(file.fileno())
         self.path.chmod(self.path.parent.stat().st_mode & 0o755)
-        return FinishedRun(result, self.path.rename(self.path.with_name(self.run_id)))
+        folder = self.path.rename(self.path.with_name(self.run_id))
+        _sync(folder.parent)  # or a power cut could undo a run that Prefect holds as completed
+        return FinishedRun(result, folder, manifest["moved"])
+
+
+def _sync(folder: Path) -> None:
+    with suppress(OSError):  # not every system can open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,6 +1,7 @@
 """What is needed to explain a run later: its inputs, versions, row counts and timings."""
 
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -12,6 +13,7 @@ from flows.engines.cache import LIBRARIES, code_version
 from flows.engines.engine import Engine
 from flows.inputs import Inputs, decisions_hash
 from flows.result import Result
+from flows.runs.origin import Origin
 
 
 def versions() -> dict[str, str]:
@@ -20,13 +22,21 @@ def versions() -> dict[str, str]:
 
 
 def manifest(
-    result: Result, config: Config, inputs: Inputs, engine: Engine, started: datetime
+    result: Result,
+    config: Config,
+    inputs: Inputs,
+    engine: Engine,
+    started: datetime,
+    origin: Origin,
+    moved: Sequence[str],
 ) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "run_id": result.run_id,
         "started": started.isoformat(timespec="milliseconds"),
         "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "origin": asdict(origin),
+        "moved": list(moved),
         "engine": engine.name,
         "seed": config.seed,
         "inputs": {

@@ -18,7 +18,9 @@ from flows.faults import Fault
 from flows.inputs import decisions_hash, fingerprint
 from flows.output.text import printable
 from flows.runs.archive import CONFIG, StoredRun
+from flows.runs.origin import Origin
 from flows.runs.running import run_config
+from flows.runs.watching import stored_notices
 
 _FIGURES = ("estimate", "observed", "se", "lower", "upper")
 _PARTS = {"strata": "stratum", "rollups": "roll-up", "domains": "domain"}
@@ -70,7 +72,9 @@ def config_to_repeat(run: StoredRun, overrides: Sequence[str]) -> Config:
 
 def repeat_run(earlier: StoredRun, out: Path, overrides: Sequence[str], engine: Engine) -> Repeat:
     """Raises a `Fault` unless every figure that the `earlier` run stored comes out again."""
-    finished = run_config(config_to_repeat(earlier, overrides), out, engine)
+    config = config_to_repeat(earlier, overrides)
+    origin = Origin(overridden=overrides, repeat_of=earlier.folder.name)
+    finished = run_config(config, out, engine, origin, known=stored_notices(earlier))
     folder = out / finished.folder.name
     before, after = _rows(earlier.result), _rows(finished.result.to_dict())
     if moved := list(_moved_figures(before, after)):

@@ -1,25 +1,44 @@
 """One run of a config, into a run folder."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from flows.config.schema import Config
-from flows.engines.cache import Cache
+from flows.engines.cache import Cache, NotPrivate
 from flows.engines.engine import Engine
 from flows.pipeline import run_pipeline
+from flows.runs.archive import StoredRun
 from flows.runs.folder import FinishedRun, RunFolder
 from flows.runs.manifest import manifest
+from flows.runs.origin import Origin
+from flows.runs.watching import list_notices, moves, with_notices
+from linkage.preparing.lists import Notice
 from linkage.store import connect
 
 
-def run_config(config: Config, out: Path, engine: Engine) -> FinishedRun:
-    sources = config.sources()
+def run_config(
+    config: Config,
+    out: Path,
+    engine: Engine,
+    origin: Origin | None = None,
+    earlier: Sequence[StoredRun] = (),
+    known: Sequence[Notice] = (),
+) -> FinishedRun:
+    """The run is held against the `earlier` ones, and warns of what is `known` about its lists."""
+    sources, notices, origin = config.sources(), list(known), origin or Origin()
     with RunFolder(out) as folder:
-        engine.cache = Cache.under(out) if config.execution.reuse else None
+        try:
+            engine.cache = Cache.under(out) if config.execution.reuse else None
+        except NotPrivate as refusal:
+            engine.cache = None
+            notices.append(Notice("cache_not_private", str(refusal)))
         with connect(folder.database, config.threads, config.execution.memory_gb) as db:
             result, inputs = run_pipeline(sources, config, db, engine, folder.path)
             db.execute("CHECKPOINT")  # closing would hide a full disk
-        result = replace(result, run_id=folder.run_id)
+        notices += list_notices(result, inputs.files, earlier, due=origin.slot is not None)
+        result = replace(with_notices(result, notices, config), run_id=folder.run_id)
+        moved = list(moves(result, earlier[-1])) if earlier else []
         return folder.finish(
-            result, config, manifest(result, config, inputs, engine, folder.started)
+            result, config, manifest(result, config, inputs, engine, folder.started, origin, moved)
         )

@@ -1,35 +1,58 @@
 """What `darkfigure runs` and `darkfigure diff` print."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from estimation.errors import InputError
 from flows.output.text import count, plain
 from flows.runs.archive import StoredRun
 
 _MOST_STRATA_SHOWN = 15
+_RUN = "{:<22}  {:<16}  {:>13}  {}"
 
 
 def print_runs(runs: Sequence[StoredRun], out: Path) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("run (UTC)", no_wrap=True)
-    for heading in ("method", "estimate", "status"):
-        table.add_column(
-            heading, justify="right" if heading == "estimate" else "left", overflow="fold"
-        )
+    """A line for each total, and under a run's lines, whatever tells it from the others."""
+    lines: list[Text] = []
     for run in runs:
         try:
             totals = {method: found["total"] for method, found in run.result["estimates"].items()}
         except InputError:
             totals = {"-": {"estimate": None, "status": "cannot be read"}}
         for method, total in totals.items():
-            table.add_row(plain(run.folder.name), method, count(total["estimate"]), total["status"])
-    Console(highlight=False).print(table if runs else plain(f"No finished runs in {out}."))
+            line = _RUN.format(run.folder.name, method, count(total["estimate"]), total["status"])
+            lines.append(plain(line))
+        with suppress(InputError):
+            lines += [plain(f"    {line}") for line in _description(run)]
+    heading = plain(_RUN.format("run (UTC)", "method", "estimate", "status"), "bold")
+    console = Console(highlight=False, soft_wrap=True)
+    for text in [heading, *lines] if runs else [plain(f"No finished runs in {out}.")]:
+        console.print(text)
+
+
+def _description(run: StoredRun) -> Iterator[str]:
+    config, origin = run.config, run.origin
+    if title := config.get("title"):
+        yield title
+    parts = [
+        origin.config and Path(origin.config).name,
+        origin.slot and "scheduled",
+        origin.repeat_of and f"repeat of {origin.repeat_of}",
+        config.get("reference_date") and f"reference date {config['reference_date']}",
+        "linkage_free" in config and f"model {config['linkage_free'].get('model')}",
+        "multiple_systems" in config and f"estimator {config['multiple_systems'].get('estimator')}",
+        "coverage_model" in config and "coverage model",
+    ]
+    yield ", ".join(part for part in parts if part)
+    if origin.overridden:
+        yield f"overridden: {'; '.join(origin.overridden)}"
 
 
 def print_comparison(comparison: Mapping[str, Any]) -> None:

@@ -1,0 +1,120 @@
+"""Hold a run against the earlier runs of its config: how far it moved, and what its lists did."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from estimation.list_sizes import gone_stale, jump
+from estimation.result import Finding, Status
+from flows.config.schema import Config
+from flows.output.frames import publishable_frame
+from flows.output.text import TITLES, count
+from flows.result import Result
+from flows.runs.archive import StoredRun
+from flows.runs.origin import Origin
+from flows.runs.series import question, runs_of
+from linkage.preparing.lists import Notice
+
+_SHRANK, _GREW, _STALE, _UNCHANGED = "list_shrank", "list_grew", "list_stale", "list_unchanged"
+# A list that never changes, such as a census beside a monthly register, puts nothing in doubt.
+_DOUBTS = (_SHRANK, _GREW, _STALE)
+
+
+def earlier_runs(origin: Origin, out: Path) -> list[StoredRun]:
+    """Those of the same config and overrides, oldest first, but no earlier try at this slot.
+
+    A rerun on another file is held against the config's own runs too, but not they against it.
+    """
+    alike = (list(origin.overridden), question(origin))
+    assert origin.config is not None
+    return [
+        run
+        for run in runs_of(Path(origin.config), out)
+        if list(run.origin.overridden) in alike
+        and (origin.slot is None or run.origin.slot != origin.slot)
+    ][::-1]
+
+
+def list_notices(
+    result: Result, files: Mapping[str, Mapping[str, Any]], earlier: Sequence[StoredRun], due: bool
+) -> Iterator[Notice]:
+    """Only a run that was `due` expects new extracts, and only since the last that was due."""
+    for name, rows in result.lists.items():
+        runs = [run for run in earlier if name in run.manifest["inputs"]]
+        digest = files[name]["sha256"]
+        if notice := _resized(name, rows.rows_read, digest, runs):
+            yield notice
+        if due and (notice := _unchanged(name, digest, [r for r in runs if r.origin.slot])):
+            yield notice
+
+
+def stored_notices(run: StoredRun) -> list[Notice]:
+    """What `list_notices` found for a run, which holds for a repeat of it too."""
+    codes = (*_DOUBTS, _UNCHANGED)
+    return [Notice(w["code"], w["message"]) for w in run.result["warnings"] if w["code"] in codes]
+
+
+def with_notices(result: Result, notices: Sequence[Notice], config: Config) -> Result:
+    """The figures stay. A list that is in doubt makes them `caution`, wherever they are shown."""
+    result = replace(result, warnings=[*result.warnings, *notices])
+    findings = [Finding(Status.CAUTION, n.message) for n in notices if n.code in _DOUBTS]
+    if not findings:
+        return result
+    estimates = {name: method.with_findings(findings) for name, method in result.estimates.items()}
+    tables = dict(result.tables)
+    if control := config.disclosure:
+        first = next(iter(estimates))
+        tables["publishable"] = publishable_frame(
+            first, estimates[first], control.threshold, control.rounding
+        )
+    return replace(result, estimates=estimates, tables=tables)
+
+
+def moves(result: Result, last: StoredRun) -> Iterator[str]:
+    """A sentence for each total that both runs have."""
+    for name, method in result.estimates.items():
+        before = last.result["estimates"].get(name, {}).get("total", {})
+        if before.get("estimate") and method.total.estimate is not None:
+            change = method.total.estimate - before["estimate"]
+            yield (
+                f"The {TITLES[name].lower()} moved by {change:+z,.0f} "
+                f"({change / before['estimate']:+z.1%}) from {count(before['estimate'])} "
+                f"({before['status']}) in run {last.folder.name}."
+            )
+
+
+def _resized(name: str, rows: int, digest: str, runs: Sequence[StoredRun]) -> Notice | None:
+    """Each extract counts once, however many runs have read it."""
+    digests = [*(_digest(run, name) for run in runs), digest]
+    extracts = [run for run, (a, b) in zip(runs, pairwise(digests), strict=True) if a != b]
+    sizes = [run.result["lists"][name]["rows_read"] for run in extracts]
+    if not (found := jump([*sizes, rows])):
+        return None
+    before = sizes[found.since]
+    code, verb, limit, advice = (
+        (_SHRANK, "shrunk", 1 - 1 / found.allowed, "was not cut short")
+        if rows < before
+        else (_GREW, "grown", found.allowed - 1, "is the right one, and that the earlier was whole")
+    )
+    return Notice(
+        code,
+        f"The list '{name}' has {verb} by {abs(rows / max(before, 1) - 1):.0%}, to {rows:,} rows "
+        f"from {before:,} in run {extracts[found.since].folder.name}, where up to {limit:.0%} "
+        f"would be usual. Check that the extract {advice}.",
+    )
+
+
+def _unchanged(name: str, digest: str, runs: Sequence[StoredRun]) -> Notice | None:
+    digests = [_digest(run, name) for run in runs]
+    if digests[-1:] != [digest]:
+        return None
+    said = f"The list '{name}' is unchanged since the scheduled run {runs[-1].folder.name}"
+    if gone_stale([a != b for a, b in pairwise(digests)]):
+        return Notice(_STALE, f"{said}, though it usually changes. Check that its extract arrived.")
+    return Notice(_UNCHANGED, f"{said}. If a new extract was due, check that it arrived.")
+
+
+def _digest(run: StoredRun, name: str) -> str:
+    return str(run.manifest["inputs"][name]["sha256"])
