@@ -57,13 +57,14 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     from flows.engines.engine import Engine
     from flows.orchestration.launch import run_with_prefect
     from flows.runs.archive import RESULT
+    from flows.runs.origin import Origin
     from flows.runs.running import run_config
     from flows.terminal.summary import print_summary, progress_bars
 
     settings = load_config(config, overrides)
     with progress_bars() as progress:
         if direct:
-            finished = run_config(settings, out, Engine(progress))
+            finished = run_config(settings, out, Engine(progress), Origin.of(config, overrides))
         else:
             finished = run_with_prefect(config, out, overrides, progress)
     if as_json:
