@@ -16,9 +16,11 @@ def publish(run: FinishedRun, reused: list[str]) -> None:
         total = method.total
         lines += [f"## {TITLES[name]}: {count(total.estimate)}", ""]
         lines += [f"Interval {interval(total)}. Status: **{total.status}**.", ""]
-        lines += [*(f"- {_text(reason)}" for reason in total.reasons), ""]
+        lines += [*(f"- {as_markdown(reason)}" for reason in total.reasons), ""]
+    for move in run.moved:
+        lines += [as_markdown(move), ""]
     lines += [
-        f"Written to {_text(str(run.folder))}",
+        f"Written to {as_markdown(str(run.folder))}",
         "",
         f"Reused: {', '.join(reused) or 'nothing'}.",
     ]
@@ -30,8 +32,8 @@ def publish(run: FinishedRun, reused: list[str]) -> None:
     ]
     for name, method in run.result.estimates.items():
         lines += [
-            f"| {_text(name)} | {_text(label(s))} | {count(s.observed)} | {count(s.estimate)} |"
-            f" {interval(s)} | {s.status} |"
+            f"| {as_markdown(name)} | {as_markdown(label(s))} | {count(s.observed)} |"
+            f" {count(s.estimate)} | {interval(s)} | {s.status} |"
             for s in troubled_first(method.strata)[:_MOST_STRATA]
         ]
     lines += [
@@ -40,10 +42,10 @@ def publish(run: FinishedRun, reused: list[str]) -> None:
     ]
     create_markdown_artifact("\n".join(lines), key="strata")
 
-    warnings = [f"- {_text(notice.message)}" for notice in run.result.warnings]
+    warnings = [f"- {as_markdown(notice.message)}" for notice in run.result.warnings]
     create_markdown_artifact("\n".join(warnings) or "No warnings.", key="warnings")
 
 
-def _text(text: str) -> str:
+def as_markdown(text: str) -> str:
     """Whatever Markdown or HTML could act on becomes a character reference."""
     return re.sub(r"[\\`*_\[\]<>|&#!~@:]", lambda match: f"&#{ord(match[0])};", printable(text))

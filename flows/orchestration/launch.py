@@ -1,12 +1,10 @@
 """Start the flow from a terminal: once, or as deployments that wait for runs."""
 
-import asyncio
 import os
 import signal
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from rich.progress import Progress
 
@@ -35,12 +33,10 @@ def run_with_prefect(
             overrides=list(overrides),
             return_state=True,
         )
-    if isinstance(caller.outcome, InputError):
+    if isinstance(caller.outcome, InputError | Fault):
         raise caller.outcome
     if caller.outcome is None:
-        raise Fault(
-            str(state.message).partition("Fault: ")[2] or f"The flow ended as {state.name}."
-        )
+        raise Fault(f"The flow ended as {state.name}.")
     return caller.outcome
 
 
@@ -58,41 +54,9 @@ def serve_configs(
         raise InputError(
             "Deployments are named after their configs, so give the files different names."
         )
-    for config in configs:
-        load_config(config)
-    from prefect.exceptions import TerminationSignal
-    from prefect.runner import Runner
-    from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
-
-    from flows.orchestration.prefect_flow import estimate_population
-
-    try:
-        schedule = Cron(cron or "0 0 * * *", timezone=timezone)
-        deployments: list[dict[str, Any]] = [
-            {
-                "name": config.stem,
-                "schedule": schedule if cron else None,
-                "concurrency_limit": 1,
-                "parameters": {"config": str(config.absolute()), "out": str(out.absolute())},
-                "entrypoint_type": EntrypointType.MODULE_PATH,
-            }
-            for config in configs
-        ]
-        for deployment in deployments:  # refused, if at all, before a server starts
-            estimate_population.to_deployment(**deployment)
-    except ValueError:
-        raise InputError(
-            'The schedule is not valid. --cron takes five fields, such as "0 6 1 * *", and '
-            "--timezone a name such as Europe/London."
-        ) from None
+    settings = {config: load_config(config) for config in configs}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), prefect_server(full=True, port=port) as address:
-        say(f"Serving {', '.join(names)}. The Prefect UI is at {address} and Ctrl+C stops.")
-        # A runner that holds the flow hands it to each run's process. Under prefect.serve, that
-        # process would import the entrypoint with the working folder first on its path.
-        runner = Runner(pause_on_shutdown=True)
-        for deployment in deployments:
-            runner.add_flow(estimate_population, **deployment)
-        with suppress(TerminationSignal):
-            asyncio.run(runner.start())
+    with suppress(KeyboardInterrupt):
+        from flows.orchestration.serving import serve
+
+        serve(settings, out, cron, timezone, port, say)

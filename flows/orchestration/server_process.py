@@ -1,0 +1,53 @@
+"""The process of the Prefect server that `server.py` starts: python -m THIS PORT full|bare."""
+
+import os
+import signal
+import sys
+import threading
+import time
+
+from flows.working_folder import exclude_from_imports
+
+HOST = "127.0.0.1"
+# Its parent has sent everything by then, and the database survives a stop at any moment.
+STOP_SECONDS = 4
+
+
+def _serve(port: int, full: bool) -> None:
+    """Only the end of standard input stops it, which comes with the parent's, however that dies.
+
+    A service manager signals every process at once, and the parent still has states to record.
+    """
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # The UI finds the API beside itself, whichever port a tunnel gives the two.
+    os.environ.update(PREFECT_SERVER_UI_ENABLED=str(full), PREFECT_SERVER_UI_API_URL="/api")
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    from flows.orchestration.guard import guarded
+
+    app = guarded(create_app(ephemeral=not full))
+    server = uvicorn.Server(
+        uvicorn.Config(app, HOST, port, log_level="error", timeout_graceful_shutdown=1)
+    )
+    serving = threading.Thread(target=server.run, daemon=True)  # so that it takes no signals
+
+    def watch() -> None:
+        sys.stdin.read()
+        time.sleep(0.5)  # for the last events to be recorded
+        server.should_exit = True
+        while not server.started:  # it may be upgrading the database
+            time.sleep(0.1)
+        time.sleep(STOP_SECONDS)
+        os._exit(1)
+
+    serving.start()
+    threading.Thread(target=watch, daemon=True).start()
+    serving.join()
+    sys.stderr.flush()
+    os._exit(0 if server.started else 1)
+
+
+if __name__ == "__main__":
+    exclude_from_imports()
+    _serve(int(sys.argv[1]), sys.argv[2] == "full")
