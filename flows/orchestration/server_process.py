@@ -21,6 +21,9 @@ def _serve(port: int, full: bool) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     # The UI finds the API beside itself, whichever port a tunnel gives the two.
     os.environ.update(PREFECT_SERVER_UI_ENABLED=str(full), PREFECT_SERVER_UI_API_URL="/api")
+    os.environ.setdefault(
+        "PREFECT_SERVER_EVENTS_CAUSAL_ORDERING", "flows.orchestration.event_order"
+    )
     import uvicorn
     from prefect.server.api.server import create_app
 

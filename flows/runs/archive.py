@@ -44,6 +44,13 @@ class StoredRun:
         return Origin(**{f.name: stored[f.name] for f in fields(Origin) if f.name in stored})
 
     @property
+    def is_readable(self) -> bool:
+        try:
+            return bool(self.result and self.manifest and self.config)
+        except InputError:
+            return False
+
+    @property
     def started(self) -> datetime:
         """A damaged manifest must not keep personal data from being purged."""
         try:

@@ -22,7 +22,7 @@ _FIGURES = ("estimate", "lower", "upper", "se", "observed", "status")
 
 
 def runs_of(path: Path, out: Path) -> Iterator[StoredRun]:
-    """The runs of the config file `path` that can be read, newest first, without repeats.
+    """The runs of the config file `path` whose manifests can be read, newest first; no repeats.
 
     Release 1 did not record the file, so one of its runs counts if it has the file's settings.
     """
@@ -35,7 +35,7 @@ def runs_of(path: Path, out: Path) -> Iterator[StoredRun]:
                 belongs = Path(run.origin.config).resolve() == path.resolve()
             else:
                 belongs = not run.origin.repeat_of and load_config(run.folder / CONFIG) == settings
-            if belongs and run.result and run.config:
+            if belongs:
                 yield run
 
 
@@ -46,7 +46,7 @@ def question(origin: Origin) -> list[str]:
 
 def series_of(path: Path, out: Path) -> tuple[list[StoredRun], int]:
     """Its runs, oldest first; and the number left out, such as a rerun with other strata."""
-    runs = list(runs_of(path, out))[::-1]
+    runs = [run for run in runs_of(path, out) if run.is_readable][::-1]
     series = [run for run in runs if not question(run.origin)]
     if not series:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +29,14 @@ def earlier_runs(origin: Origin, out: Path) -> list[StoredRun]:
     """
     alike = (list(origin.overridden), question(origin))
     assert origin.config is not None
-    return [
+    runs = (
         run
         for run in runs_of(Path(origin.config), out)
         if list(run.origin.overridden) in alike
         and (origin.slot is None or run.origin.slot != origin.slot)
-    ][::-1]
+    )
+    # Of the others, only the small manifest is read: a year can hold thousands.
+    return list(dropwhile(lambda run: not run.is_readable, runs))[::-1]
 
 
 def list_notices(
@@ -89,7 +91,7 @@ def _resized(name: str, rows: int, digest: str, runs: Sequence[StoredRun]) -> No
     """Each extract counts once, however many runs have read it."""
     digests = [*(_digest(run, name) for run in runs), digest]
     extracts = [run for run, (a, b) in zip(runs, pairwise(digests), strict=True) if a != b]
-    sizes = [run.result["lists"][name]["rows_read"] for run in extracts]
+    sizes = [run.manifest["rows"][name]["rows_read"] for run in extracts]
     if not (found := jump([*sizes, rows])):
         return None
     before = sizes[found.since]
