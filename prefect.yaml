@@ -1,5 +1,6 @@
 # A deployment for an office that runs Prefect work pools; docs/runbook.md has the steps.
-# darkfigure must be installed where the worker runs. Set the two paths, then: prefect deploy --all
+# darkfigure must be installed where the worker runs. Set PREFECT_API_URL and the two paths, then:
+# prefect --no-prompt deploy --all
 name: darkfigure
 
 deployments:

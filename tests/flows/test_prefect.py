@@ -12,6 +12,7 @@ import pytest
 
 from tests.support.own_modules import executed, plant
 from tests.support.processes import environment, finish, start, wait_for
+from tests.support.served import assert_guarded
 
 PLANTED = "Quixotewhistle"
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -62,6 +63,22 @@ def test_the_embedded_server_is_quiet_and_keeps_no_personal_data(project, run, h
     holders = [p.name for p in public if PLANTED.lower().encode() in p.read_bytes().lower()]
     assert set(holders) <= {"lists.duckdb"}
     assert PLANTED.lower() not in (good.stdout + good.stderr + bad.stdout + bad.stderr).lower()
+
+
+def test_the_embedded_server_is_guarded_and_mends_a_half_built_database(tmp_path):
+    code = (
+        "from flows.orchestration.server import prefect_server\n"
+        "with prefect_server(full=False) as server: print(server.address, flush=True); input()"
+    )
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as db:  # as a kill in its first start
+        db.execute("CREATE TABLE flow (id)")
+    (tmp_path / "darkfigure.building").touch()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], env=environment(tmp_path), **pipes) as run:
+        assert_guarded(run.stdout.readline().strip())
+        run.communicate("\n")
+    assert (run.returncode, (tmp_path / "darkfigure.building").exists()) == (0, False)
+    assert (tmp_path / "half-built-prefect.db").exists()
 
 
 def test_a_schedule_a_rerun_and_their_artifacts(project, home):
@@ -125,6 +142,8 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
     with pytest.raises(httpx.ConnectError):
         api.get("/health")
     assert executed(project) == []
+    assert "There is no password" in (project / "log").read_text()
+    assert "Traceback" not in (project / "log").read_text()
     manifests = project.glob("runs/2*/manifest.json")
     assert {json.loads(path.read_text())["engine"] for path in manifests} == {"prefect", "dask"}
 

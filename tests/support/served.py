@@ -1,13 +1,20 @@
 """`darkfigure serve` as an operator runs it: started, stopped, killed, and asked over HTTP."""
 
 import re
+import select
+import socket
+import socketserver
 import subprocess
+import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 import httpx
 import psutil
+import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from tests.support.processes import wait_for
 
@@ -126,3 +133,50 @@ def _each(processes, action):
     for process in processes:
         with suppress(psutil.NoSuchProcess):
             action(process)
+
+
+def assert_guarded(address, auth=None):
+    """The server at `address` serves scripts and its own pages, and no other site's."""
+    host = address.removeprefix("http://")
+    port = host.partition(":")[2]
+
+    def status(**headers):
+        url = f"{address}/api/flows/filter"
+        return httpx.post(url, headers=headers, auth=auth, trust_env=False, timeout=60).status_code
+
+    assert status() == status(Origin=address) == 200
+    assert status(Host="localhost:8080", Origin="http://localhost:8080") == 200
+    for origin in ("https://example.org", "null", "http://127.0.0.1:1", f"{address}.example.org"):
+        assert status(Origin=origin) == 403, origin
+    for name in (f"example.org:{port}", "localhost.example.org", "127.0.0.1.example.org"):
+        assert status(Host=name) == status(Host=name, Origin=f"http://{name}") == 403, name
+
+    def listen(origin):
+        url = f"ws://{host}/api/events/out"
+        with connect(url, origin=origin, subprotocols=["prefect"], proxy=None, open_timeout=60):
+            pass
+
+    listen(address)
+    with pytest.raises(InvalidStatus, match="403"):
+        listen("https://example.org")
+
+
+@contextmanager
+def tunnel(address):
+    """Another port that leads to `address`, byte for byte, as `ssh -L` makes."""
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            far = socket.create_connection(("127.0.0.1", httpx.URL(address).port))
+            other = {self.request: far, far: self.request}
+            with far, suppress(OSError):
+                while data := (ready := select.select(list(other), [], [])[0][0]).recv(65536):
+                    other[ready].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        relay.daemon_threads = True
+        threading.Thread(target=relay.serve_forever, daemon=True).start()
+        try:
+            yield relay.server_address[1]
+        finally:
+            relay.shutdown()
