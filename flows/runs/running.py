@@ -38,7 +38,7 @@ def run_config(
             db.execute("CHECKPOINT")  # closing would hide a full disk
         notices += list_notices(result, inputs.files, earlier, due=origin.slot is not None)
         result = replace(with_notices(result, notices, config), run_id=folder.run_id)
-        moved = list(moves(result, earlier[-1])) if earlier else []
+        moved = list(moves(result, config, earlier[-1])) if earlier else []
         return folder.finish(
             result, config, manifest(result, config, inputs, engine, folder.started, origin, moved)
         )

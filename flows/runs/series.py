@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -15,9 +16,8 @@ from flows.runs.archive import CONFIG, StoredRun, stored_runs
 from flows.runs.origin import Origin
 
 # These say which extracts a run is of, or how it is carried out, and leave its question as it is.
-_SAME_QUESTION = re.compile(
-    r"\s*(title|reference_date|report|execution\.\w+|lists\.[^=]+\.path)\s*="
-)
+_INCIDENTAL = ("title", "reference_date", "report", "execution")
+_SAME_QUESTION = re.compile(rf"\s*(({'|'.join(_INCIDENTAL)})(\.\w+)?|lists\.[^=]+\.path)\s*=")
 _FIGURES = ("estimate", "lower", "upper", "se", "observed", "status")
 
 
@@ -42,6 +42,11 @@ def runs_of(path: Path, out: Path) -> Iterator[StoredRun]:
 def question(origin: Origin) -> list[str]:
     """The overrides that change what is estimated, or how."""
     return [change for change in origin.overridden if not _SAME_QUESTION.match(change)]
+
+
+def same_question(one: Config, other: Config) -> bool:
+    ignored: Any = dict.fromkeys(_INCIDENTAL, True) | {"lists": {"__all__": {"path"}}}
+    return one.model_dump(exclude=ignored) == other.model_dump(exclude=ignored)
 
 
 def series_of(path: Path, out: Path) -> tuple[list[StoredRun], int]:

@@ -1,20 +1,23 @@
 """Hold a run against the earlier runs of its config: how far it moved, and what its lists did."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile, pairwise
 from pathlib import Path
 from typing import Any
 
+from estimation.errors import InputError
 from estimation.list_sizes import gone_stale, jump
 from estimation.result import Finding, Status
+from flows.config.loading import load_config
 from flows.config.schema import Config
 from flows.output.frames import publishable_frame
 from flows.output.text import TITLES, count
 from flows.result import Result
-from flows.runs.archive import StoredRun
+from flows.runs.archive import CONFIG, StoredRun
 from flows.runs.origin import Origin
-from flows.runs.series import question, runs_of
+from flows.runs.series import question, runs_of, same_question
 from linkage.preparing.lists import Notice
 
 _SHRANK, _GREW, _STALE, _UNCHANGED = "list_shrank", "list_grew", "list_stale", "list_unchanged"
@@ -74,8 +77,8 @@ def with_notices(result: Result, notices: Sequence[Notice], config: Config) -> R
     return replace(result, estimates=estimates, tables=tables)
 
 
-def moves(result: Result, last: StoredRun) -> Iterator[str]:
-    """A sentence for each total that both runs have."""
+def moves(result: Result, config: Config, last: StoredRun) -> Iterator[str]:
+    """A sentence for each total that both runs have, and one if their settings differ."""
     for name, method in result.estimates.items():
         before = last.result["estimates"].get(name, {}).get("total", {})
         if before.get("estimate") and method.total.estimate is not None:
@@ -85,6 +88,9 @@ def moves(result: Result, last: StoredRun) -> Iterator[str]:
                 f"({change / before['estimate']:+z.1%}) from {count(before['estimate'])} "
                 f"({before['status']}) in run {last.folder.name}."
             )
+    with suppress(InputError):
+        if not same_question(config, load_config(last.folder / CONFIG)):
+            yield f"The config has been edited since run {last.folder.name}: see darkfigure diff."
 
 
 def _resized(name: str, rows: int, digest: str, runs: Sequence[StoredRun]) -> Notice | None:

@@ -101,7 +101,7 @@ def test_a_killed_run_resumes(project, run, cli):
     wait_for(lambda: len(list(project.glob("runs/.darkfigure-cache/*.pickle"))) > 4, 90)
     process.kill()
     finish(process)
-    assert cli("runs").stdout.count("linkage_free") == 1
+    assert cli("runs").stdout.count(" linkage_free ") == 1
     resumed = run("run.toml", AUTO)
     assert resumed["estimates"] == expected["estimates"]
     assert "Standardise and stratify" in reused(project, resumed)

@@ -57,6 +57,15 @@ def test_a_list_that_never_changes_is_a_warning_and_no_doubt(deployed):
     assert first.folder.name in second.moved[0]
 
 
+def test_a_move_says_if_the_config_was_edited(deployed, project):
+    deployed("January")
+    config = project / "run.toml"
+    config.write_text("reference_date = 2026-02-01\n" + config.read_text())
+    assert len(deployed("February").moved) == 1
+    config.write_text("confidence = 0.9\n" + config.read_text())
+    assert "has been edited" in deployed("March").moved[1]
+
+
 def test_a_second_try_at_a_slot_is_not_held_against_the_first(deployed):
     deployed("January", 575)
     tries = [deployed("February") for _ in range(2)]
@@ -159,7 +168,9 @@ def test_the_systemd_unit(tmp_path):
     unit = configparser.ConfigParser(interpolation=None)
     unit.read_string(text)
     program, command, *arguments = shlex.split(unit["Service"]["ExecStart"])
-    assert main.commands[command].make_context(command, arguments).params["cron"] == "0 6 1 * *"
+    parent = main.make_context(program, [command])
+    parsed = main.commands[command].make_context(command, arguments, parent)
+    assert parsed.params["cron"] == "0 6 1 * *"
     if not shutil.which("systemd-analyze"):
         pytest.skip("there is no systemd-analyze")
     (path := tmp_path / "darkfigure.service").write_text(text.replace(program, sys.executable))
