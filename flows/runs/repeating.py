@@ -63,9 +63,14 @@ def config_to_repeat(run: StoredRun, overrides: Sequence[str]) -> Config:
                 f"Point to an archived copy with --set lists.{source.name}.path=FILE."
             )
     if decisions_hash(config) != run.manifest["decisions"]:
+        linked = run.config.get("multiple_systems", {})
+        what, key = (
+            ("The file of pairs has changed since the run: its hash", "links")
+            if "links" in linked and "decisions" not in linked
+            else ("The reviewed decisions have changed since the run: their hash", "decisions")
+        )
         raise InputError(
-            "The reviewed decisions have changed since the run: their hash differs. "
-            "Point to an archived copy with --set multiple_systems.decisions=FILE."
+            f"{what} differs. Point to an archived copy with --set multiple_systems.{key}=FILE."
         )
     return config
 

@@ -41,13 +41,15 @@ def _description(run: StoredRun) -> Iterator[str]:
     config, origin = run.config, run.origin
     if title := config.get("title"):
         yield title
+    linked = config.get("multiple_systems", {})
     parts = [
         origin.config and Path(origin.config).name,
         origin.slot and "scheduled",
         origin.repeat_of and f"repeat of {origin.repeat_of}",
         config.get("reference_date") and f"reference date {config['reference_date']}",
         "linkage_free" in config and f"model {config['linkage_free'].get('model')}",
-        "multiple_systems" in config and f"estimator {config['multiple_systems'].get('estimator')}",
+        linked and f"estimator {linked.get('estimator')}",
+        linked and f"links {Path(linked.get('links', 'rules')).name}",
         "coverage_model" in config and "coverage model",
     ]
     yield ", ".join(part for part in parts if part)

@@ -236,8 +236,13 @@ def test_faulty_pairs_are_counted_and_the_links_are_kept_for_audit(with_ids, tmp
             for n, rows in ((a, own.row_1), (b, own.row_2))
         ]
         assert (people[0] == people[1]).all()
+    (tmp_path / "pairs.csv").rename(tmp_path / "archived.csv")
     pairs.to_csv(tmp_path / "pairs.csv", index=False)
-    assert cli("repeat", folder).exit_code == 2
+    refused = cli("repeat", folder)
+    assert (refused.exit_code, "file of pairs has changed" in refused.stderr) == (2, True)
+    remedy = refused.stderr.split()[-1].replace("FILE.", str(tmp_path / "archived.csv"))
+    assert "identical" in cli("repeat", folder, "--set", remedy).stdout
+    assert "links pairs.csv" in cli("runs", "--out", folder.parent).stdout
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)
