@@ -18,7 +18,9 @@ from flows.faults import Fault
 from flows.inputs import decisions_hash, fingerprint
 from flows.output.text import printable
 from flows.runs.archive import CONFIG, StoredRun
+from flows.runs.origin import Origin
 from flows.runs.running import run_config
+from flows.runs.watching import stored_notices
 
 _FIGURES = ("estimate", "observed", "se", "lower", "upper")
 _PARTS = {"strata": "stratum", "rollups": "roll-up", "domains": "domain"}
@@ -61,16 +63,23 @@ def config_to_repeat(run: StoredRun, overrides: Sequence[str]) -> Config:
                 f"Point to an archived copy with --set lists.{source.name}.path=FILE."
             )
     if decisions_hash(config) != run.manifest["decisions"]:
+        linked = run.config.get("multiple_systems", {})
+        what, key = (
+            ("The file of pairs has changed since the run: its hash", "links")
+            if "links" in linked and "decisions" not in linked
+            else ("The reviewed decisions have changed since the run: their hash", "decisions")
+        )
         raise InputError(
-            "The reviewed decisions have changed since the run: their hash differs. "
-            "Point to an archived copy with --set multiple_systems.decisions=FILE."
+            f"{what} differs. Point to an archived copy with --set multiple_systems.{key}=FILE."
         )
     return config
 
 
 def repeat_run(earlier: StoredRun, out: Path, overrides: Sequence[str], engine: Engine) -> Repeat:
     """Raises a `Fault` unless every figure that the `earlier` run stored comes out again."""
-    finished = run_config(config_to_repeat(earlier, overrides), out, engine)
+    config = config_to_repeat(earlier, overrides)
+    origin = Origin(overridden=overrides, repeat_of=earlier.folder.name)
+    finished = run_config(config, out, engine, origin, known=stored_notices(earlier))
     folder = out / finished.folder.name
     before, after = _rows(earlier.result), _rows(finished.result.to_dict())
     if moved := list(_moved_figures(before, after)):
