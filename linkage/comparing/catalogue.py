@@ -9,10 +9,10 @@ from linkage.comparing.comparator import Comparator
 
 # Where each preset's `Comparator` is.
 PRESETS = {
-    "name": "linkage.comparing.presets:NAME",
+    "name": "linkage.comparing.names:NAME",
     "full_name": "linkage.comparing.full_names:FULL_NAME",
-    "date": "linkage.comparing.presets:DATE",
-    "text": "linkage.comparing.strings:TEXT",
+    "date": "linkage.comparing.dates:DATE",
+    "text": "linkage.comparing.texts:TEXT",
     "exact": "linkage.comparing.comparator:EXACT",
 }
 # Each level has its own m to fit, and needs matches of its own.

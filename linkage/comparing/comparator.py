@@ -1,17 +1,21 @@
 """A comparator sorts a pair of values into levels, and lists only the pairs that are near."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from estimation.arrays import Ints, kernel
 from estimation.parallel import thread_map
 
 _PAIRS_AT_ONCE = 20_000_000
+# Beyond every near level, so it means "other".
+FAR = 127
 
 Values = Sequence[str]
 # "words" is text that keeps its separators and zeros, and "verbatim" its markers of gaps too.
@@ -38,18 +42,55 @@ class Compiled(NamedTuple):
     find: Callable[[Any, Ints, Ints, Ints], tuple[Ints, Ints, Ints]]
 
 
+class Paired(NamedTuple):
+    """`levels` takes what `prepare` made of all the values, and the two codes of each pair.
+
+    The level of a pair with a code of -1 means nothing.
+    """
+
+    prepare: Callable[[Values], Any]
+    levels: Callable[[Any, Ints, Ints], Ints]
+
+
+def _as_objects(values: Values) -> NDArray[np.object_]:
+    return np.array(values, dtype=object)
+
+
+def paired_by(
+    levels: Callable[[Any, Any], Ints], prepare: Callable[[Values], Any] = _as_objects
+) -> Paired:
+    """From a function of two arrays of prepared values. It gets each pair of unequal ones once."""
+    return Paired(prepare, partial(_distinct_levels, levels))
+
+
+def _distinct_levels(
+    levels: Callable[[Any, Any], Ints], values: NDArray[Any], left: Ints, right: Ints
+) -> Ints:
+    level = np.zeros(len(left), dtype=np.int8)
+    unequal = np.flatnonzero((left != right) & (left | right >= 0))
+    if len(unequal):
+        place, pairs = pd.factorize(left[unequal].astype(np.int64) << 32 | right[unequal])
+        level[unequal] = levels(values[pairs >> 32], values[pairs & 0xFFFFFFFF])[place]
+    return level
+
+
+def _unequal(_: object, left: Ints, right: Ints) -> Ints:
+    return (left != right).view(np.int8)
+
+
 @dataclass(frozen=True)
 class Comparator:
     """Level 0 is "equal", then come `near_levels`, and the last is "other".
 
     `find` may list a pair more than once, and the closest level wins. `kind` says how the
-    values are standardised before they get here.
+    values are standardised before they get here. `paired` gives the same levels for given pairs.
     """
 
     near_levels: tuple[str, ...] = ()
     find: Finder | None = None
     kind: Kind = "text"
     compiled: Compiled | None = None
+    paired: Paired = field(default=Paired(len, _unequal), kw_only=True)
 
     @property
     def levels(self) -> tuple[str, ...]:

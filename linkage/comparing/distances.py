@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from estimation.arrays import Floats
-from linkage.comparing.comparator import Comparator, NearPairs, Values, pairs_in_ranges
+from estimation.arrays import Floats, Ints
+from linkage.comparing.comparator import Comparator, NearPairs, Values, paired_by, pairs_in_ranges
 
 _EARTH_RADIUS_KM = 6371.0
 # 1.1 - 1.0 comes out a little above 0.1.
@@ -16,13 +16,16 @@ _SLACK = 1e-9
 def by_difference(limits: Sequence[float]) -> Comparator:
     """A level for each greatest absolute difference; ascending."""
     names = tuple(f"within {limit:g}" for limit in limits)
-    return Comparator(names, partial(_near_numbers, tuple(limits)), "number")
+    paired = paired_by(partial(_number_levels, tuple(limits)), partial(np.array, dtype=float))
+    return Comparator(names, partial(_near_numbers, tuple(limits)), "number", paired=paired)
 
 
 def by_kilometres(limits: Sequence[float]) -> Comparator:
     """A level for each greatest distance between two values of "latitude, longitude"."""
     names = tuple(f"within {limit:g} km" for limit in limits)
-    return Comparator(names, partial(_near_places, tuple(limits)), "place")
+    chords = tuple(2 * np.sin(np.minimum(np.array(limits) / _EARTH_RADIUS_KM, np.pi) / 2))
+    paired = paired_by(partial(_place_levels, chords), _on_the_globe)
+    return Comparator(names, partial(_near_places, chords), "place", paired=paired)
 
 
 def _near_numbers(
@@ -37,18 +40,27 @@ def _near_numbers(
         yield NearPairs(i, j, np.full(len(i), level))
 
 
+def _number_levels(limits: tuple[float, ...], a: Floats, b: Floats) -> Ints:
+    near = [(a - limit - _SLACK <= b) & (b <= a + limit + _SLACK) for limit in limits]
+    return np.asarray(1 + len(limits) - np.sum(near, axis=0))
+
+
+def _place_levels(chords: tuple[float, ...], a: Floats, b: Floats) -> Ints:
+    return 1 + np.searchsorted(chords, np.linalg.norm(a - b, axis=1))
+
+
 def _on_the_globe(places: Values) -> Floats:
-    latitude, longitude = np.radians(np.array([place.split() for place in places], dtype=float)).T
+    degrees = np.array([place.split() for place in places], dtype=float).reshape(-1, 2)
+    latitude, longitude = np.radians(degrees).T
     flat = np.cos(latitude)
     return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
 
 
 def _near_places(
-    limits: tuple[float, ...], left: Values, right: Values, threads: int
+    chords: tuple[float, ...], left: Values, right: Values, threads: int
 ) -> Iterator[NearPairs]:
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
-    chords = 2 * np.sin(np.minimum(np.array(limits) / _EARTH_RADIUS_KM, np.pi) / 2)
     found = KDTree(_on_the_globe(left)).sparse_distance_matrix(
         KDTree(_on_the_globe(right)), chords[-1], output_type="ndarray"
     )

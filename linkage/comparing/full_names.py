@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation.arrays import Ints, inlined, kernel
-from linkage.comparing.comparator import Comparator, Compiled, Values, pairs_in_ranges
-from linkage.comparing.presets import NAME, Found
+from linkage.comparing.comparator import FAR, Comparator, Compiled, Paired, Values, pairs_in_ranges
+from linkage.comparing.letters import Found
+from linkage.comparing.names import NAME
 
 _MOST_WORDS = 8  # of a longer name, the longest words are compared
-_EQUAL_WORDS, _ONE_EDIT, _SIMILAR_WORDS, _FAR = 0, 1, 3, 127  # levels of `name`
+_EQUAL_WORDS, _ONE_EDIT, _SIMILAR_WORDS = 0, 1, 3  # levels of `name`
 
 
 class Words(NamedTuple):
@@ -88,7 +89,7 @@ def _level(grid: Ints, m: int, n: int) -> int:
             return 2
         if equal or not loose:
             return 3
-    return 4 if equal > 1 else 5 if equal else _FAR
+    return 4 if equal > 1 else 5 if equal else FAR
 
 
 @kernel
@@ -99,7 +100,7 @@ def _near_names(
     near_starts, near_word, near_level = near
     holder_starts, holders = holding
     rights = len(b.starts) - 1
-    grids = np.full((rights, _MOST_WORDS, _MOST_WORDS), _FAR, np.int8)
+    grids = np.full((rights, _MOST_WORDS, _MOST_WORDS), FAR, np.int8)
     seen_by, visited = np.full(rights, -1, np.int64), np.empty(rights, np.int64)
     found = [0][:0]
     for i in range(len(a.starts) - 1):
@@ -117,16 +118,40 @@ def _near_names(
         for j in visited[:count]:
             n = b.starts[j + 1] - b.starts[j]
             level = _level(grids[j], m, n)
-            grids[j, :m, :n] = _FAR
-            if level != _FAR:
+            grids[j, :m, :n] = FAR
+            if level != FAR:
                 found.append(i << 32 | j << 3 | level)
     packed = np.array(found, np.int64)
     right = (packed >> 3 & 2**29 - 1).astype(np.int32)
     return (packed >> 32).astype(np.int32), right, (packed & 7).astype(np.int8)
 
 
+def _levels(names: Words, left: Ints, right: Ints) -> Ints:
+    level = np.zeros(len(left), dtype=np.int8)
+    unequal = np.flatnonzero((left != right) & (left | right >= 0))
+    a, b = left[unequal], right[unequal]
+    pair, own = pairs_in_ranges(names.words, names.starts[a], names.starts[a + 1])
+    again, other = pairs_in_ranges(names.words, names.starts[b[pair]], names.starts[b[pair] + 1])
+    by_word = NAME.paired.levels(names.spelt, own[again], other)
+    found = _paired_off(by_word, *(names.starts[side + 1] - names.starts[side] for side in (a, b)))
+    level[unequal] = np.where(found == 0, 2, found)
+    return level
+
+
+@kernel
+def _paired_off(by_word: Ints, left_words: Ints, right_words: Ints) -> Ints:
+    """`by_word` holds the grid of each pair of names, one after another."""
+    level, start = np.empty(len(left_words), np.int8), 0
+    for p in range(len(level)):
+        m, n = left_words[p], right_words[p]
+        level[p] = _level(by_word[start : start + m * n].reshape(m, n), m, n)
+        start += m * n
+    return level
+
+
 FULL_NAME = Comparator(
     ("one edit", "words left out", "similar words", "some words equal", "one word equal"),
     kind="full_name",
     compiled=Compiled(_words, _find),
+    paired=Paired(_words, _levels),
 )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.arrays import Ints
-from linkage.comparing.presets import NAME
+from linkage.comparing.names import NAME
 from linkage.comparing.scheme import Field, Scheme
 from linkage.records import Records
 
@@ -17,6 +17,10 @@ _BANDS = {"equal, common": 2.0, "equal": 1 / 3, "equal, rare": 0.0}
 _SMOOTHING = 5
 # A band with less of the records than this has too few matches to fit, and joins the middle one.
 _LEAST_SHARE = 0.02
+# So does the band of rare values, unless it takes in those with this many records. A narrower one
+# tells who is on both lists: housemates whose address has two records both lack a partner, and
+# would pass for a match.
+_LEAST_RARE = 6
 # The model keeps a joint table over the bands of all split fields: 3⁷ = 2,187 cells.
 _MOST_SPLIT_FIELDS = 7
 
@@ -40,6 +44,7 @@ def _by_frequency(field: Field, codes: Ints) -> Field:
     ratio = (agreeing + _SMOOTHING) / ((counts * agreeing).sum() / counts.sum() + _SMOOTHING)
     band = np.searchsorted(-np.array(list(_BANDS.values())), -ratio)
     thin = np.bincount(band, counts, len(_BANDS)) < _LEAST_SHARE * counts.sum()
+    thin[-1] |= counts[band == len(_BANDS) - 1].max(initial=0) < _LEAST_RARE
     used, level = np.unique(np.where(thin[band], 1, band), return_inverse=True)
     if len(used) == 1:
         return field

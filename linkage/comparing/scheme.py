@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from estimation.arrays import Ints
 from estimation.errors import InputError
 from estimation.linkage_free.patterns import MISSING, FieldLevels, Layout
-from linkage.comparing.comparator import Comparator, NearPairs, closest_levels, pairs_in_ranges
+from linkage.comparing.comparator import FAR, Comparator, NearPairs, closest_levels, pairs_in_ranges
 from linkage.comparing.spellings import Spellings
 
 
@@ -43,8 +43,27 @@ class Field:
     @cached_property
     def prepared(self) -> Any:
         compiled = self.comparator.compiled
-        plain = self.values[: self.spellings.plain] if self.spellings else self.values
-        return compiled and compiled.prepare(plain.tolist())
+        return compiled and compiled.prepare(self._plain)
+
+    @cached_property
+    def prepared_for_pairs(self) -> Any:
+        compiled, prepare = self.comparator.compiled, self.comparator.paired.prepare
+        return self.prepared if compiled and compiled.prepare is prepare else prepare(self._plain)
+
+    @property
+    def _plain(self) -> list[str]:
+        return list(self.values[: self.spellings.plain if self.spellings else None].tolist())
+
+    def levels_of(self, left: Ints, right: Ints) -> Ints:
+        """The comparator's level for each pair of codes."""
+        levels = partial(self.comparator.paired.levels, self.prepared_for_pairs)
+        if self.spellings is None:
+            return levels(left, right)
+        pair, a = self.spellings.expanded(left)
+        again, b = self.spellings.expanded(right[pair])
+        level = np.full(len(left), FAR, dtype=np.int8)
+        np.minimum.at(level, pair[again], levels(a[again], b))
+        return level
 
     def near_pairs(
         self, left: Ints, right: Ints, threads: int, parts: Ints | None = None

@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from rapidfuzz.distance import OSA, DamerauLevenshtein, Jaro, JaroWinkler, Levenshtein
-from rapidfuzz.process import Matcher
+import pandas as pd
+from numpy.typing import NDArray
+from rapidfuzz.distance import DamerauLevenshtein, Jaro, JaroWinkler, Levenshtein
+from rapidfuzz.process import Matcher, cpdist
 
 from estimation.arrays import Floats, Ints
 from linkage.comparing.comparator import (
@@ -14,6 +16,7 @@ from linkage.comparing.comparator import (
     NearPairs,
     Values,
     at_level,
+    paired_by,
     pairs_sharing_label,
 )
 
@@ -34,28 +37,31 @@ PHONETIC_CODES = ("soundex", "nysiis", "metaphone", "match_rating")
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SLACK = 1e-6
 _PAIRS_AT_ONCE = 200_000
-# Texts are similar with up to three edits in ten letters, as for a shortened word of an address.
-_SIMILAR_TEXT = 0.7
+
+Texts = NDArray[np.object_]
 
 
 def by_similarity(method: str, thresholds: Sequence[float]) -> Comparator:
     """A level for each threshold, which must descend."""
     scores = _rapidfuzz_scores if method in SIMILARITIES else _recordlinkage_scores
     find = partial(_graded, partial(scores, method), tuple(thresholds))
-    return Comparator(tuple(f">= {threshold:g}" for threshold in thresholds), find)
+    paired = paired_by(partial(_similarity_levels, method, tuple(thresholds)))
+    return Comparator(tuple(f">= {threshold:g}" for threshold in thresholds), find, paired=paired)
 
 
 def by_edit_distance(limits: Sequence[float]) -> Comparator:
     """A level for each greatest number of insertions, deletions and substitutions; ascending."""
     names = tuple(f"<= {limit:g} edits" for limit in limits)
-    return Comparator(names, partial(_within_edits, tuple(limits)))
+    paired = paired_by(partial(_edit_levels, tuple(limits)))
+    return Comparator(names, partial(_within_edits, tuple(limits)), paired=paired)
 
 
 def by_sound(method: str) -> Comparator:
-    return Comparator((f"same {method}",), partial(_same_sound, method), "name")
+    paired = paired_by(_sound_levels, partial(_numbered_sounds, method))
+    return Comparator((f"same {method}",), partial(_same_sound, method), "name", paired=paired)
 
 
-def _within(
+def scores_within(
     scorer: Callable[..., Any], cutoff: float, left: Values, right: Values, threads: int
 ) -> tuple[Ints, Ints, Floats]:
     found = Matcher(right, scorer=scorer).within(left, score_cutoff=cutoff, workers=threads)
@@ -66,24 +72,25 @@ def _within(
 def _rapidfuzz_scores(
     method: str, cutoff: float, left: Values, right: Values, threads: int
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
-    yield _within(SIMILARITIES[method], max(cutoff - _SLACK, 0.0), left, right, threads)
+    yield scores_within(SIMILARITIES[method], max(cutoff - _SLACK, 0.0), left, right, threads)
+
+
+def _recordlinkage_similarity(method: str, a: Texts, b: Texts) -> Floats:
+    # Imported here because recordlinkage loads scikit-learn, which takes a second.
+    from recordlinkage.algorithms import string
+
+    similarity = getattr(string, RECORDLINKAGE_SIMILARITIES[method])
+    return np.asarray(similarity(pd.Series(a), pd.Series(b)), float)
 
 
 def _recordlinkage_scores(
     method: str, cutoff: float, left: Values, right: Values, threads: int
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
-    # Imported here because recordlinkage loads scikit-learn, which takes a second.
-    import pandas as pd
-    from recordlinkage.algorithms import string
-
-    similarity = getattr(string, RECORDLINKAGE_SIMILARITIES[method])
     left_values, right_values = np.array(left, dtype=object), np.array(right, dtype=object)
     pairs = len(left) * len(right)
     for first in range(0, pairs, _PAIRS_AT_ONCE):
         i, j = np.divmod(np.arange(first, min(first + _PAIRS_AT_ONCE, pairs)), len(right))
-        scores = np.asarray(
-            similarity(pd.Series(left_values[i]), pd.Series(right_values[j])), float
-        )
+        scores = _recordlinkage_similarity(method, left_values[i], right_values[j])
         near = scores >= cutoff - _SLACK
         yield i[near], j[near], scores[near]
 
@@ -96,13 +103,29 @@ def _graded(
     threads: int,
 ) -> Iterator[NearPairs]:
     for i, j, score in scores(thresholds[-1], left, right, threads):
-        yield NearPairs(i, j, 1 + np.searchsorted(-np.array(thresholds), -(score + _SLACK)))
+        yield NearPairs(i, j, _level_of_score(thresholds, score))
+
+
+def _level_of_score(thresholds: tuple[float, ...], score: Floats) -> Ints:
+    return 1 + np.searchsorted(-np.array(thresholds), -(score + _SLACK))
+
+
+def _similarity_levels(method: str, thresholds: tuple[float, ...], a: Texts, b: Texts) -> Ints:
+    if method in SIMILARITIES:
+        return _level_of_score(
+            thresholds, cpdist(a, b, scorer=SIMILARITIES[method], dtype=np.float64)
+        )
+    return _level_of_score(thresholds, _recordlinkage_similarity(method, a, b))
+
+
+def _edit_levels(limits: tuple[float, ...], a: Texts, b: Texts) -> Ints:
+    return 1 + np.searchsorted(limits, cpdist(a, b, scorer=Levenshtein.distance))
 
 
 def _within_edits(
     limits: tuple[float, ...], left: Values, right: Values, threads: int
 ) -> Iterator[NearPairs]:
-    i, j, edits = _within(Levenshtein.distance, int(limits[-1]), left, right, threads)
+    i, j, edits = scores_within(Levenshtein.distance, int(limits[-1]), left, right, threads)
     yield NearPairs(i, j, 1 + np.searchsorted(limits, edits))
 
 
@@ -112,24 +135,15 @@ def _same_sound(method: str, left: Values, right: Values, threads: int) -> Itera
 
 def sounds(method: str, values: Values) -> list[str]:
     """Phonetic codes are made for the letters A to Z; a value with none of them has no code."""
-    import pandas as pd
     from recordlinkage.preprocessing import phonetic
 
     letters = pd.Series(list(values), dtype=object).str.replace("[^a-z]", "", regex=True)
     return list(phonetic(letters.where(letters != ""), method).fillna(""))
 
 
-def _lengths(values: Values) -> Ints:
-    return np.fromiter(map(len, values), dtype=np.int32, count=len(values))
+def _numbered_sounds(method: str, values: Values) -> Ints:
+    return pd.factorize(np.array([code or None for code in sounds(method, values)], object))[0]
 
 
-def _near_text(left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
-    i, j, _ = _within(OSA.distance, 1, left, right, threads)
-    # One edit turns a text of one or two letters into too many others.
-    telling = np.minimum(_lengths(left)[i], _lengths(right)[j]) > 2
-    yield at_level((i[telling], j[telling]), 1)
-    i, j, _ = _within(OSA.normalized_similarity, _SIMILAR_TEXT - _SLACK, left, right, threads)
-    yield at_level((i, j), 2)
-
-
-TEXT = Comparator(("one edit", "similar"), _near_text)
+def _sound_levels(a: Ints, b: Ints) -> Ints:
+    return np.where((a == b) & (a >= 0), 1, 2)

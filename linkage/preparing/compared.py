@@ -5,7 +5,7 @@ import numpy as np
 from estimation.arrays import Ints
 from linkage.coding import Coder
 from linkage.comparing.comparator import Comparator, Kind
-from linkage.comparing.presets import DATE, PARTIAL_DATE
+from linkage.comparing.dates import DATE, PARTIAL_DATE
 from linkage.comparing.scheme import Field
 from linkage.comparing.spellings import Spellings
 from linkage.linking.keyed import KeyValues

@@ -1,20 +1,28 @@
-"""The presets `name` and `date`, compiled because they are compared at national scale.
+"""The preset `name`, compiled because it is compared at national scale.
 
 The letters that two names share at about the same places bound both their edit distance and their
 Jaro–Winkler similarity. A screen counts them for many names at once, and rules out all but a few
-pairs. The tests hold the levels against rapidfuzz's.
+pairs. The tests hold the levels against rapidfuzz's. A very long name can only be equal or a short
+form.
 """
 
-from typing import NamedTuple, SupportsInt
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation.arrays import Ints, inlined, kernel
-from linkage.comparing.comparator import Comparator, Compiled, Values
+from linkage.comparing.comparator import FAR, Comparator, Compiled, Paired, Values
+from linkage.comparing.letters import (
+    LONGEST,
+    Found,
+    Letters,
+    edits_between,
+    lettered,
+    most_shared,
+    set_bits,
+    unpacked,
+)
 
-_FAR = 127
-# A longer name can only be equal or a short form.
-_LONGEST = 62
 # Conventional cuts of Jaro–Winkler. Each level's weight is fitted, so little hangs on them.
 # A score that is mathematically on a threshold may be computed a rounding error below it.
 _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
@@ -22,28 +30,18 @@ _SIMILAR, _LOOSELY_SIMILAR = 0.88 - 1e-6, 0.8 - 1e-6
 # The screen takes this many right names at once, and tells this many letters apart.
 _TILE, _ROWS = 512, 32
 
-Found = tuple[Ints, Ints, Ints]  # left positions, right positions and levels
-
 
 class Names(NamedTuple):
-    """Name `i` is the numbered letters from `starts[i]` up to `starts[i + 1]`.
+    """The screen sees as many of a name's letters as an entry of `needed` has bits."""
 
-    The screen sees as many of a name's letters as an entry of `needed` has bits.
-    """
-
-    letters: Ints
-    starts: Ints
-    alphabet: int
+    spelt: Letters
     needed: Ints
 
 
 def _names(values: Values) -> Names:
-    letters = np.frombuffer("".join(values).encode("utf-32-le", "surrogatepass"), dtype=np.int32)
-    lengths = np.fromiter(map(len, values), np.int64, len(values))
-    numbers = np.cumsum(np.bincount(letters, minlength=1) > 0, dtype=np.int32)
-    width = 32 if (lengths > 16).sum() > 0.05 * len(values) else 16
-    starts = np.concatenate([[0], np.cumsum(lengths)])
-    return Names(numbers[letters], starts, int(numbers[-1]) + 1, _letters_needed(width))
+    spelt = lettered(values)
+    width = 32 if (np.diff(spelt.starts) > 16).sum() > 0.05 * len(values) else 16
+    return Names(spelt, _letters_needed(width))
 
 
 def _letters_needed(width: int) -> Ints:
@@ -52,7 +50,7 @@ def _letters_needed(width: int) -> Ints:
     The axes are one name's length, whether the other starts with none, one, two or more of its
     letters, and the other's length.
     """
-    lengths = np.arange(_LONGEST + 2)
+    lengths = np.arange(LONGEST + 2)
     m, prefix, n = np.ix_(lengths, np.array([0, 1, 2, 4]), lengths)
     shorter = np.minimum(m, n)
     least = (_LOOSELY_SIMILAR - 0.1 * prefix) / (1 - 0.1 * prefix)
@@ -65,41 +63,15 @@ def _letters_needed(width: int) -> Ints:
 
 
 @inlined
-def _bits(word: SupportsInt) -> int:
-    x = int(np.int64(word))
-    x -= x >> 1 & 0x5555555555555555
-    x = (x & 0x3333333333333333) + (x >> 2 & 0x3333333333333333)
-    return ((x + (x >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
-
-
-@inlined
-def _edits(places: Ints, m: int, text: Ints, b: int, n: int) -> int:
-    """The optimal string alignment distance, by Hyyrö's (2003) bit-parallel method.
-
-    `places` has, for each letter, a bit for each place of it in a name of `m` letters. The other
-    name is `text[b:b + n]`.
-    """
-    up, down, same, before, distance = -1, 0, 0, 0, m
-    for j in range(b, b + n):
-        here = places[text[j]]
-        same = ((here & up) + up ^ up) | here | down | (~same & here) << 1 & before
-        more, less = down | ~(same | up), same & up
-        distance += (more >> m - 1 & 1) - (less >> m - 1 & 1)
-        more = more << 1 | 1
-        up, down, before = less << 1 | ~(same | more), more & same, here
-    return distance
-
-
-@inlined
 def _jaro(places: Ints, m: int, text: Ints, b: int, n: int, least: float) -> float:
-    """Jaro's similarity of names given as for `_edits`, or 0 if it cannot reach `least`."""
+    """Jaro's similarity of names given as for `edits_between`, or 0 if it cannot reach `least`."""
     reach, own, other = max(max(m, n) // 2 - 1, 0), 0, 0
     for j in range(n):
-        window = (1 << min(j + reach + 1, _LONGEST)) - (1 << max(j - reach, 0))
+        window = (1 << min(j + reach + 1, LONGEST)) - (1 << max(j - reach, 0))
         free = places[text[b + j]] & window & ~own
         own |= free & -free
         other |= (free != 0) << j
-    matches, swaps = _bits(own), 0
+    matches, swaps = set_bits(own), 0
     if matches == 0 or matches / m + matches / n + 1 < 3 * least:
         return 0.0
     for j in range(n):
@@ -117,10 +89,12 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
         prefix += 1
     if prefix == m == n:
         return 0
-    fits = max(m, n) <= _LONGEST
+    fits = max(m, n) <= LONGEST
     # An edit or two turns any very short name into any other.
     most_edits = (shorter > 2) + (shorter > 4)
-    edits = _edits(places, m, text, b, n) if fits & (max(m, n) - shared <= most_edits) else _FAR
+    edits = (
+        edits_between(places, m, text, b, n) if fits & (max(m, n) - shared <= most_edits) else FAR
+    )
     if edits == 1 <= most_edits:
         return 1
     if prefix == shorter:
@@ -131,25 +105,10 @@ def _name_level(places: Ints, text: Ints, a: int, m: int, b: int, n: int, shared
     boost = 0.1 * min(prefix, 4)
     least = (_LOOSELY_SIMILAR - boost) / (1 - boost)
     if not fits or shared * (m + n) < (3 * least - 1) * m * n:
-        return _FAR
+        return FAR
     score = _jaro(places, m, text, b, n, least)
     score += boost * (1 - score) if score > 0.7 else 0.0
-    return 3 if score >= _SIMILAR else 4 if score >= _LOOSELY_SIMILAR else _FAR
-
-
-@kernel
-def _unpacked(found: list[int], lefts: int) -> Found:
-    """In order of left position. An entry holds that, 29 bits of a right one, and 3 of a level."""
-    left, right = np.empty(len(found), np.int32), np.empty(len(found), np.int32)
-    level, place = np.empty(len(found), np.int8), np.zeros(lefts + 1, np.int64)
-    for entry in found:
-        place[(entry >> 32) + 1] += 1
-    place = np.cumsum(place)
-    for entry in found:
-        k = place[entry >> 32]
-        left[k], right[k], level[k] = entry >> 32, entry >> 3 & 2**29 - 1, entry & 7
-        place[entry >> 32] += 1
-    return left, right, level
+    return 3 if score >= _SIMILAR else 4 if score >= _LOOSELY_SIMILAR else FAR
 
 
 @inlined
@@ -161,7 +120,7 @@ def _reach(length: int) -> int:
 @kernel
 def _lay_out(names: Names, tile: Ints, masks: Ints, windows: Ints, spans: Ints) -> None:
     """For each name: a bit for each place of each letter, and for those in reach of each place."""
-    text, starts, _, _ = names
+    text, starts, _, _ = names.spelt
     masks[:], windows[0] = 0, 0
     for k in range(len(tile)):
         spans[0, k], spans[1, k] = starts[tile[k]], starts[tile[k] + 1] - starts[tile[k]]
@@ -204,12 +163,12 @@ def _screen(
         least = more if masks[third, k] & 4 else two
         least = least if masks[second, k] & 2 else one
         least = least if masks[first, k] & 1 else none
-        passed[k] = np.int16(_bits(matched[k])) >= np.int16(least)
+        passed[k] = np.int16(set_bits(matched[k])) >= np.int16(least)
 
 
 @kernel
 def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
-    text, starts, alphabet, table = names
+    (text, starts, alphabet, _), table = names
     width, lane = 8 * table.itemsize, table.dtype
     masks, windows = np.empty((_ROWS, _TILE), lane), np.empty((width, _TILE), lane)
     needed, ready = np.zeros((len(table), 4, _TILE), lane), np.empty(len(table), np.bool_)
@@ -226,16 +185,16 @@ def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
             for i in range(parts[part, 0], parts[part + 1, 0]):
                 a = starts[left[i]]
                 m = starts[left[i] + 1] - a
-                own = min(m, _LONGEST + 1)
+                own = min(m, LONGEST + 1)
                 if not ready[own]:
                     for k in range(size):
                         for prefix in range(4):
                             needed[own, prefix, k] = table[
-                                own, prefix, min(spans[1, k], _LONGEST + 1)
+                                own, prefix, min(spans[1, k], LONGEST + 1)
                             ]
                     ready[own] = True
                 _screen(text, a, m, masks, windows, needed[own], lanes, matched, passed)
-                for place in range(min(m, _LONGEST)):
+                for place in range(min(m, LONGEST)):
                     places[text[a + place]] |= 1 << place
                 for word in range(lanes // 64):
                     bits = 0
@@ -246,87 +205,40 @@ def _near_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
                     if size - 64 * word < 64:
                         bits &= (1 << size - 64 * word) - 1
                     while bits:
-                        k = 64 * word + _bits((bits & -bits) - 1)
+                        k = 64 * word + set_bits((bits & -bits) - 1)
                         bits &= bits - 1
                         b, n = spans[0, k], spans[1, k]
-                        shared = _bits(matched[k]) + max(m - width, 0) + max(n - width, 0)
+                        shared = set_bits(matched[k]) + max(m - width, 0) + max(n - width, 0)
                         level = _name_level(places, text, a, m, b, n, shared)
-                        if level != _FAR:
+                        if level != FAR:
                             found.append(i << 32 | offset + k << 3 | level)
                 for place in range(m):
                     places[text[a + place]] = 0
-    return _unpacked(found, len(left))
-
-
-def _dates(values: Values) -> Ints:
-    """Standardised dates are YYYYMMDD; here each digit takes four bits."""
-    return np.array([int(value, 16) for value in values], dtype=np.int64)
-
-
-@inlined
-def _date_level(a: int, b: int) -> int:
-    """The level of two dates that share their year, or their month and day."""
-    x = a ^ b
-    if x == 0:
-        return 0
-    if b == a >> 16 << 16 | (a & 0xFF) << 8 | a >> 8 & 0xFF:
-        return 1
-    if _bits((x | x >> 1 | x >> 2 | x >> 3) & 0x11111111) == 1:
-        return 2
-    if x & 0xFFFF == 0 or x & 0xFF == 0 or x & 0xFF00 == 0:
-        return 3
-    # The first of January often stands for a day that is not known.
-    return 4 if a & 0xFFFF == 0x0101 or b & 0xFFFF == 0x0101 else 5
-
-
-@inlined
-def _known(date: int) -> int:
-    """A mask of the digits of the parts that are not zeros."""
-    return (
-        0xFFFF0000 * (date >> 16 != 0) | 0xFF00 * (date & 0xFF00 != 0) | 0xFF * (date & 0xFF != 0)
-    )
-
-
-@inlined
-def _partial_date_level(a: int, b: int) -> int:
-    """As `_date_level`, where only the parts that both dates know are compared."""
-    both = _known(a) & _known(b)
-    if both == 0xFFFFFFFF:
-        return _date_level(a, b)
-    if (a ^ b) & both:
-        return 5 if a >> 16 == b >> 16 != 0 else _FAR
-    if both == 0xFFFF0000:  # the year alone
-        return 4
-    return 3 if both > 0xFF00 else _FAR  # any two parts, or else too little
+    return unpacked(found, len(left))
 
 
 @kernel
-def _near_dates(dates: Ints, left: Ints, right: Ints, parts: Ints, partial: bool) -> Found:
-    """An impossible date is a slip like any other, and still carries evidence.
-
-    The right dates are chained by their year, and again by their month and day.
-    """
-    others, found = dates[right], [0][:0]
-    head, following = np.zeros((2, 2**16), np.int32), np.empty((2, len(right)), np.int32)
-    for part in range(len(parts) - 1):
-        if parts[part, 0] == parts[part + 1, 0]:
-            continue
-        offset = parts[part, 1]
-        for j in range(offset, parts[part + 1, 1]):
-            for chain, key in enumerate((others[j] >> 16 & 0xFFFF, others[j] & 0xFFFF)):
-                following[chain, j], head[chain, key] = head[chain, key], j + 1
-        for i in range(parts[part, 0], parts[part + 1, 0]):
-            a = dates[left[i]]
-            for chain, key in enumerate((a >> 16 & 0xFFFF, a & 0xFFFF)):
-                j = head[chain, key] - 1
-                while j >= offset:
-                    if chain == 0 or a != others[j]:
-                        b = others[j]
-                        level = _partial_date_level(a, b) if partial else _date_level(a, b)
-                        if level != _FAR:
-                            found.append(i << 32 | j << 3 | level)
-                    j = following[chain, j] - 1
-    return _unpacked(found, len(left))
+def _paired_names(names: Names, left: Ints, right: Ints) -> Ints:
+    (text, starts, alphabet, sketch), needed = names
+    level, places = np.full(len(left), FAR, np.int8), np.zeros(alphabet, np.int64)
+    passed, count = np.empty(len(left) + 1, np.uint32), 0
+    for p in range(len(left) if len(sketch) else 0):
+        i, j = np.uint32(max(left[p], 0)), np.uint32(max(right[p], 0))
+        m, n = sketch[i, 1], sketch[j, 1]
+        shared = most_shared(sketch[i, 0], m, sketch[j, 0], n)
+        prefix = 3 * (sketch[i, 2] == sketch[j, 2])
+        level[p], passed[count] = FAR * (i != j), p
+        count += (shared >= needed[min(m, LONGEST + 1), prefix, min(n, LONGEST + 1)]) & (i != j)
+    for p in passed[:count]:
+        i, j = np.uint32(max(left[p], 0)), np.uint32(max(right[p], 0))
+        a, m, n = starts[i], sketch[i, 1], sketch[j, 1]
+        shared = most_shared(sketch[i, 0], m, sketch[j, 0], n)
+        for place in range(min(m, LONGEST)):
+            places[text[a + place]] |= 1 << place
+        level[p] = _name_level(places, text, a, m, starts[j], n, shared)
+        for place in range(min(m, LONGEST)):
+            places[text[a + place]] = 0
+    return level
 
 
 # A kernel is pickled by value, and would be compiled again by whoever loads it; these are not.
@@ -334,39 +246,13 @@ def _find_names(names: Names, left: Ints, right: Ints, parts: Ints) -> Found:
     return _near_names(names, left, right, parts)
 
 
-def _find_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
-    return _near_dates(dates, left, right, parts, False)
-
-
-def _find_partial_dates(dates: Ints, left: Ints, right: Ints, parts: Ints) -> Found:
-    return _near_dates(dates, left, right, parts, True)
+def _name_levels(names: Names, left: Ints, right: Ints) -> Ints:
+    return _paired_names(names, left, right)
 
 
 NAME = Comparator(
     ("one edit", "short form", "similar", "loosely similar"),
     kind="name",
     compiled=Compiled(_names, _find_names),
-)
-DATE = Comparator(
-    (
-        "day and month swapped",
-        "one digit differs",
-        "one part differs",
-        "1 January of the same year",
-        "same year",
-    ),
-    kind="date",
-    compiled=Compiled(_dates, _find_dates),
-)
-# What `date` becomes for a column with partial dates. Each shares the level of the slips that
-# leave as much in doubt.
-PARTIAL_DATE = Comparator(
-    (
-        *DATE.near_levels[:2],
-        "one part differs or is not known",
-        "same year, and the rest not known or 1 January",
-        DATE.near_levels[-1],
-    ),
-    kind="date",
-    compiled=Compiled(_dates, _find_partial_dates),
+    paired=Paired(_names, _name_levels),
 )
