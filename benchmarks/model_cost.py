@@ -1,4 +1,4 @@
-"""What a coverage model adds to a large run: python -m benchmarks.model_cost [RECORDS [STRATA]]"""
+"""What a coverage model adds to a large run: python -m benchmarks.model_cost [RECORDS]"""
 
 import sys
 import tomllib
@@ -14,11 +14,11 @@ from tests.support.unequal import DERIVED
 MODEL = {"covariates": ["age", "sex", "tenure"], "domains": [["age_band", "sex"]]}
 
 
-def main(records: int = 1_000_000, strata: int = 2000) -> None:
+def main(records: int = 1_000_000) -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
-        write(folder, records, strata, unequal=1)
-        plain = tomllib.loads((folder / "run.toml").read_text())
+        write(folder, records, unequal=1)
+        plain = tomllib.loads((folder / "districts.toml").read_text())
         plain |= {"linkage_free": {"bootstrap": 200}, **DERIVED}
         configs = {"no model": plain, "model": plain | {"coverage_model": MODEL}}
         for title, config in [*configs.items()] * 2:

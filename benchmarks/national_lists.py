@@ -1,36 +1,51 @@
-"""Write two large simulated lists and their config: python -m benchmarks.national_lists DIR
-RECORDS STRATA
+"""Write two large simulated lists: python -m benchmarks.national_lists DIR RECORDS [UNEQUAL]
+
+The lists have skewed names, addresses, households, movers and typing errors. Each record has a
+district of about 500 records and one of ten regions, and there is a config for each way to block.
 """
 
+import json
 import sys
 from pathlib import Path
 
+import pandas as pd
 import tomli_w
 
 from flows import simulate_lists
 
-COVERAGE = 0.85
-FIELDS = {"forename": "name", "surname": "name", "dob": "date", "sex": "exact", "postcode": "exact"}
+COVERAGE, REGIONS, DISTRICT = 0.85, 10, 500
+FIELDS = {"forename": "name", "surname": "name", "dob": "date", "sex": "exact"}
+FIELDS |= {"address": "text", "postcode": "exact"}
+BLOCKINGS = {"none": [], "regions": ["region"], "districts": ["district"]}
 
 
-def write(folder: Path, records: int, strata: int, unequal: float | None = None) -> None:
+def write(folder: Path, records: int, unequal: float | None = None) -> None:
     size = round(records / COVERAGE)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in simulate_lists(
-        size, dict.fromkeys("ab", COVERAGE), regions=strata, unequal=unequal
-    ).items():
-        rows[["person_id", "region", *FIELDS, *["tenure"] * (unequal is not None)]].to_csv(
-            folder / f"{name}.csv", index=False
-        )
-    config = {
-        "strata": ["region"] if strata > 1 else [],
-        "true_size": size,
-        "lists": {name: {"path": f"{name}.csv"} for name in "ab"},
-        "fields": FIELDS,
-        "linkage_free": {"bootstrap": 0},
-    }
-    (folder / "run.toml").write_text(tomli_w.dumps(config))
+    lists = simulate_lists(
+        size,
+        dict.fromkeys("ab", COVERAGE),
+        regions=records // DISTRICT,
+        movers=0.02,
+        unequal=unequal,
+    )
+    for name, rows in lists.items():
+        position, districts = pd.factorize(rows.region, sort=True)
+        rows = rows.assign(district=rows.region, region=position * REGIONS // len(districts))
+        columns = ["person_id", "region", "district", *FIELDS, *["tenure"] * (unequal is not None)]
+        rows.to_csv(folder / f"{name}.csv", columns=columns, index=False)
+    for name, strata in BLOCKINGS.items():
+        config = {
+            "strata": strata,
+            "true_size": size,
+            "lists": {name: {"path": f"{name}.csv"} for name in "ab"},
+            "fields": FIELDS,
+            "linkage_free": {"bootstrap": 0},
+        }
+        (folder / f"{name}.toml").write_text(tomli_w.dumps(config))
+    a, b = (rows.person_id for rows in lists.values())
+    (folder / "perfect.json").write_text(json.dumps(len(a) * len(b) / int(a.isin(b).sum())))
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
+    write(Path(sys.argv[1]), int(sys.argv[2]), *map(float, sys.argv[3:]))

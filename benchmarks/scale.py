@@ -1,6 +1,10 @@
-"""National scale: python -m benchmarks.scale [peer] [growth] [dense] [one_stratum]"""
+"""National scale: python -m benchmarks.scale [peer] [growth] [cores] [exact] [dense]
+
+Set LISTS to a folder, to keep the simulated lists from one use to the next.
+"""
 
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Callable
@@ -10,93 +14,103 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measure import Measured, measure, timed
+from benchmarks.measure import Measured, measure, run_directly, timed
+from benchmarks.national_lists import BLOCKINGS, FIELDS
+from flows.api import estimate
 from flows.config.loading import load_config
+from linkage.auto import pairs
 from linkage.counting.blocks import tally_pairs
 from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
 
-NOT_ESTIMATION = ("Read the lists", "Standardise and stratify")
 
-
-def written(folder: Path, records: int, strata: int) -> Path:
+def written(folder: Path, records: int, blocking: str = "none") -> Path:
     """Another process writes the lists, so that its memory is not counted."""
-    folder /= f"{records}-{strata}"
-    measure("-m", "benchmarks.national_lists", folder, str(records), str(strata))
-    return folder / "run.toml"
+    folder /= str(records)
+    if not (folder / "perfect.json").exists():
+        measure("-m", "benchmarks.national_lists", folder, str(records))
+    return folder / f"{blocking}.toml"
 
 
 class Run(NamedTuple):
     seconds: float
     gigabytes: float
-    error: float
-    estimation: float = np.nan  # the seconds of those stages
-    counting: float = np.nan  # and of the stages that Dask would share out
+    error: float  # against the true size
+    from_perfect: float
 
 
 def scored(run: Measured, estimate: float, config: Path) -> Run:
-    return Run(run.seconds, run.gigabytes, estimate / (load_config(config).true_size or np.nan) - 1)
+    perfect = json.loads(config.with_name("perfect.json").read_text())
+    truth = load_config(config).true_size or np.nan
+    return Run(run.seconds, run.gigabytes, estimate / truth - 1, estimate / perfect - 1)
 
 
 def ours(config: Path, *settings: str) -> Run:
-    """The whole command, with no report unless the `settings` ask for one."""
-    out = config.parent / "runs"
-    flags = [f"--set={s}" for s in ("execution.reuse=false", "report=false", *settings)]
-    run = measure("-m", "flows", "run", config, "--direct", "--json", "--out", out, *flags)
-    document = json.loads(run.output)
-    stages = json.loads((out / document["run_id"] / "manifest.json").read_text())["seconds"]
-    estimation = sum(seconds for name, seconds in stages.items() if name not in NOT_ESTIMATION)
-    counting = sum(s for name, s in stages.items() if "Compare" in name and "pilot" not in name)
-    total = document["estimates"]["linkage_free"]["total"]
-    return scored(run, total["estimate"], config)._replace(estimation=estimation, counting=counting)
+    """The whole command, with no report."""
+    run = run_directly(config, "execution.reuse=false", "report=false", *settings)
+    total = json.loads(run.output)["estimates"]["linkage_free"]["total"]
+    return scored(run, total["estimate"], config)
 
 
 def splink(config: Path) -> Run:
-    run = measure("-m", "benchmarks.splink_peer", config.parent)
+    run = measure("-m", "benchmarks.splink_peer", config)
     return scored(run, float(run.output.split()[-1]), config)
 
 
-def fastest(rounds: int, contenders: dict[str, Callable[[], Run]]) -> list[Run]:
-    """They take turns, and each keeps its best times, so that a busy spell favours none."""
+def fastest(contenders: dict[str, Callable[[], Run]], rounds: int = 2) -> list[Run]:
+    """They take turns, and each keeps its best time, so that a busy spell favours none."""
     runs = [[contender() for contender in contenders.values()] for _ in range(rounds)]
-    best = [
-        Run(*np.min(own, axis=0))._replace(gigabytes=max(run.gigabytes for run in own))
-        for own in zip(*runs, strict=True)
-    ]
+    best = [min(own) for own in zip(*runs, strict=True)]
     for title, run in zip(contenders, best, strict=True):
-        line = f"{title}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB, error {run.error:+.3%}"
-        stages = f"; {run.estimation:.1f} s estimating, of which {run.counting:.1f} s counting"
-        print(line + (stages if run.estimation > 0 else ""), flush=True)
+        print(
+            f"{title}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB, {run.error:+.2%} from the "
+            f"truth, {run.from_perfect:+.2%} from perfect linkage",
+            flush=True,
+        )
     return best
 
 
 def peer(folder: Path) -> None:
-    config = written(folder, 10**6, 2000)
-    point, other, _, replicated, one_core = fastest(
-        5,
-        {
-            "A million records in 2,000 strata": partial(ours, config, "execution.threads=2"),
-            "Splink": partial(splink, config),
-            "With the report": partial(ours, config, "report=true"),
-            "With 200 replicates": partial(ours, config, "linkage_free.bootstrap=200"),
-            "On one core": partial(ours, config, "execution.threads=1"),
-        },
-    )
-    print(f"{other.seconds / point.seconds:.2f} times as fast as Splink")
-    print(f"Replicates take {replicated.seconds / point.seconds:.2f} times the point estimate")
-    print(f"Two cores estimate {one_core.estimation / point.estimation:.2f} times as fast as one")
+    for blocking in BLOCKINGS:
+        config = written(folder, 10**6, blocking)
+        own, other = fastest({blocking: partial(ours, config), "Splink": partial(splink, config)})
+        print(f"{other.seconds / own.seconds:.2f} times as fast as Splink")
 
 
 def growth(folder: Path) -> None:
-    sizes = 500_000, 5_000_000
-    small, large = fastest(
-        2, {f"{n:,} records": partial(ours, written(folder, n, n // 500)) for n in sizes}
-    )
+    sizes = 300_000, 3_000_000
+    small, large = fastest({f"{n:,} records": partial(ours, written(folder, n)) for n in sizes}, 1)
     print(f"Ten times the records take {large.seconds / small.seconds:.1f} times as long")
 
 
+def cores(folder: Path) -> None:
+    config = written(folder, 10**6, "regions")
+    one, two = fastest(
+        {f"{n} cores": partial(ours, config, f"execution.threads={n}") for n in (1, 2)}
+    )
+    print(f"Two cores are {one.seconds / two.seconds:.2f} times as fast as one")
+
+
+def exact(folder: Path) -> None:
+    """What the keys cost in accuracy, beside a count of every pair."""
+    usual = pairs.MOST_EXACT_WORK
+    for records, blocking in ((100_000, "none"), (100_000, "regions"), (10**6, "districts")):
+        config = written(folder, records, blocking)
+        lists, totals = {name: config.with_name(f"{name}.csv") for name in "ab"}, []
+        for pairs.MOST_EXACT_WORK in (usual, 10**18):
+            result = estimate(lists, FIELDS, strata=BLOCKINGS[blocking])
+            totals.append(result.estimates["linkage_free"].total)
+        by_keys, every = totals
+        print(
+            f"{records:,} records, {blocking}: {by_keys.estimate:,.0f} (SE {by_keys.se:.0f}) by "
+            f"keys, and {every.estimate:,.0f} (SE {every.se:.0f}) from every pair",
+            flush=True,
+        )
+    pairs.MOST_EXACT_WORK = usual
+
+
 def dense(folder: Path) -> None:
-    config = load_config(written(folder, 200_000, 1))
+    config = load_config(written(folder, 100_000))
     with connect(None, config.threads) as db:
         prepared = prepare(db, store_lists(db, config.sources(), config.columns), config.uses)
     sides, tables = [prepared.records(name) for name in config.lists], np.arange(2)
@@ -116,12 +130,8 @@ def dense(folder: Path) -> None:
     )
 
 
-def one_stratum(folder: Path) -> None:
-    fastest(1, {"A million by a million": partial(ours, written(folder, 10**6, 1))})
-
-
 if __name__ == "__main__":
-    for study in (peer, growth, dense, one_stratum):
-        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as temporary:
-                study(Path(temporary))
+    with tempfile.TemporaryDirectory() as temporary:
+        for study in (peer, growth, cores, exact, dense):
+            if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                study(Path(os.environ.get("LISTS", temporary)))

@@ -8,8 +8,10 @@ import numpy as np
 from flows.config.schema import Config
 from flows.inputs import decisions_hash, reaching_databases
 from flows.routes import narrowed
+from linkage.auto.pairs import MOST_EXACT_WORK
 from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
+from linkage.two_class import check_pairs
 
 # Rough costs on one core, from the benchmarks.
 _SECONDS_A_PAIR = 1e-9
@@ -36,14 +38,17 @@ def check_config(config: Config) -> dict[str, Any]:
             "empty_strata": int((sizes[:-1] == 0).sum()),
         }
     prepared = narrowed(prepared, config)[0]
-    pairs = prepared.checked_pairs(config.compared_lists) if config.linkage_free else 0
+    pairs = prepared.pairs(config.compared_lists) if config.linkage_free else 0
+    counted = min(pairs, MOST_EXACT_WORK)
+    if config.linkage_free and config.linkage_free.model != "auto":
+        check_pairs(counted := pairs)
     records = sum(each.rows.rows_used for each in prepared.lists.values())
     return {
         "lists": lists,
         "strata": len(prepared.strata.keys),
         "pairs": pairs,
         "rough_seconds": round(
-            2 + (pairs * _SECONDS_A_PAIR + records * _SECONDS_A_RECORD) / config.threads
+            2 + (counted * _SECONDS_A_PAIR + records * _SECONDS_A_RECORD) / config.threads
         ),
         "warnings": [asdict(notice) for notice in prepared.warnings],
     }

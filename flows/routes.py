@@ -66,7 +66,6 @@ def linkage_free_route(
     settings, names = config.linkage_free, config.compared_lists
     assert settings is not None
     replication, design = config.replication(settings.bootstrap), sampled and sampled.design
-    prepared.checked_pairs(names)
 
     def plain(found: Estimates, replication: Replication) -> Estimates:
         too_few = replicate_findings(replication.replicates, config.confidence)

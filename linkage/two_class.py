@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain
 
+from estimation.errors import InputError
 from estimation.linkage_free.patterns import PatternCounts
 from estimation.linkage_free.two_class import Known, estimate_two_class
 from estimation.linkage_free.two_class_checks import bias_findings
@@ -17,7 +18,19 @@ from linkage.counting.blocks import count_patterns
 from linkage.preparing.lists import Prepared
 from linkage.records import Records
 
+# At about a nanosecond a pair, counting more would take over a day.
+_MOST_PAIRS = 10**14
+
 Stratum = tuple[Mapping[str, str], PatternCounts]
+
+
+def check_pairs(pairs: int) -> None:
+    """Unlike `auto`, this model counts every pair."""
+    if pairs > _MOST_PAIRS:
+        raise InputError(
+            f"The strata hold {pairs:,} pairs, and the limit of two-class is {_MOST_PAIRS:,}. "
+            'Add a stratum variable, such as a region, or set model = "auto".'
+        )
 
 
 def estimate_by_two_classes(
@@ -27,6 +40,7 @@ def estimate_by_two_classes(
     replication: Replication,
     steps: Steps = INLINE,
 ) -> Estimates:
+    check_pairs(prepared.pairs(names))
     left, right = (prepared.records(name) for name in names)
     sizes = left.sizes + right.sizes
     ranges = batch_ranges(sizes[:-1], steps.most_batches)

@@ -23,7 +23,8 @@ from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.steps import INLINE, Steps
 from linkage.auto.across_strata import search_across_strata
 from linkage.auto.links import links_of
-from linkage.auto.pairs import Comparer, Pairing
+from linkage.auto.pairing import Pairing
+from linkage.auto.pairs import Comparer
 from linkage.auto.within_lists import WithinLists, compare_within_lists
 from linkage.comparing.refinement import refined
 from linkage.covering import Linking
@@ -72,8 +73,12 @@ def estimate_auto(
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)
 
-    # 4. Records that are left without a partner may have one in another stratum.
-    lost = search_across_strata(comparer, within.lists, fitter, matches.fit, within.found.household)
+    # 4. Records that are left without a partner may have one in another stratum, or repeat one.
+    lost, repeats = search_across_strata(
+        comparer, within.lists, fitter, matches.fit, within.found.household
+    )
+    findings += checks.repeat_findings(repeats)
+    within = within.with_suspects(repeats.by_record)
 
     # 5. Turn the matches into sizes, with intervals and a status.
     duplicates = within.duplicates + np.vstack([seconds.by_stratum, [0, 0]])
@@ -81,7 +86,8 @@ def estimate_auto(
     grouped = clustering(
         within.found.different_people, within.tables, evidence.table, others, within.records
     )
-    fitted = Fitted(names, records, duplicates, seconds.relative_variance, matches, lost, grouped)
+    variance = seconds.relative_variance + repeats.relative_variance
+    fitted = Fitted(names, records, duplicates, variance, matches, lost, grouped)
     conclude = partial(_concluded, prepared, fitter, fitted, findings, replication)
     estimates, account = steps.keyed(replication).stage("Check and bootstrap", conclude)
     mistyped = np.flatnonzero(fitted.sizes(matches.fit).kind[:-1] == Kind.MISTYPED).tolist()

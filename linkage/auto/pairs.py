@@ -1,131 +1,199 @@
 """Compare records for the model `auto`: within a list, between the lists, and across strata."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from estimation.arrays import Ints
+from estimation.arrays import Flags, Floats, Ints, sums
+from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.evidence import Evidence, PooledCounts, hopeless_patterns
-from estimation.steps import Steps, batch_ranges
+from estimation.linkage_free.auto.reach import (
+    Key,
+    Layered,
+    all_pairs,
+    chosen_keys,
+    layer_fields,
+    reached,
+)
+from estimation.steps import Inline, Steps, batch_ranges
+from linkage.auto.pairing import Pairing
 from linkage.comparing.scheme import Scheme
 from linkage.counting.blocks import NO_PAIRS, Tally, tally_pairs
 from linkage.counting.kernel import Wanted
-from linkage.records import Records
+from linkage.counting.pair_by_pair import tally_given, tally_layers, tally_reached
 
 # Which patterns are worth listing is decided on a sample of left records. A pattern that a few
 # thousand records never show is rare enough to list anyway, so more would change little. Where they
 # would make over a hundred million pairs, which is a tenth of a second, fewer will do.
 _PILOT_RECORDS, _FEWEST_PILOT_RECORDS, _PILOT_PAIRS = 3000, 1000, 100_000_000
+# Every pair is counted if that takes a few seconds. The work is measured in pairs, of which it
+# costs as much to lay out a record as to count the second figure.
+MOST_EXACT_WORK, _WORK_A_RECORD = 2_000_000_000, 2500
+# The pairs in a random sample, unless the left records are over twice as many; and how many times
+# smaller each layer's is. Other samples of this size move an estimate by hundredths of its error.
+_SAMPLE, _LAYER = 500_000, 3
+_NO_ROWS = np.empty((0, 2), dtype=np.int64)
 
 
-@dataclass(frozen=True)
-class Pairing:
-    """Block by block, `left` against `right`, but for each left record's `skip` range."""
+class Counted(NamedTuple):
+    """Ascending rows of (band, pattern code), with their counts; and (left, right, code) rows."""
 
-    left: Records
-    right: Records
-    bands: Ints
-    skip: Ints
+    rows: Ints
+    counts: Floats
+    sampled: Floats  # by row: the share of its count that comes from a sample
+    pairs: Ints = np.empty((0, 3), dtype=np.int64)
 
     @classmethod
-    def between(cls, left: Records, right: Records, bands: Ints) -> "Pairing":
-        return cls(left, right, bands, np.zeros((len(left.codes), 2), dtype=np.int64))
+    def of(cls, tally: Tally, weight: float = 1.0) -> "Counted":
+        counts = tally.counts[:, 2] * float(weight)
+        return cls(tally.counts[:, :2], counts, 0 * counts, tally.pairs)
 
     @classmethod
-    def within(cls, records: Records, bands: Ints) -> "Pairing":
-        """Each pair of different records, in both orders."""
-        return cls(
-            records, records, bands, np.add.outer(np.arange(len(records.codes)), np.arange(2))
-        )
+    def added(cls, parts: Sequence["Counted"]) -> "Counted":
+        """Their counts, with no pairs."""
+        rows, position = distinct_rows(np.vstack([_NO_ROWS, *(part.rows for part in parts)]))
+        counts = sums(position, np.concatenate([[], *(part.counts for part in parts)]))
+        sampled = sums(position, np.concatenate([[], *(p.counts * p.sampled for p in parts)]))
+        return cls(rows, counts, sampled / counts)
 
-    @property
-    def sizes(self) -> Ints:
-        return np.column_stack([self.left.sizes, self.right.sizes])
+    def where(self, keep: Flags) -> "Counted":
+        return Counted(self.rows[keep], self.counts[keep], self.sampled[keep])
 
-    @property
-    def pairs(self) -> int:
-        return int(self.sizes.prod(axis=1).sum() - np.diff(self.skip).sum())
+    def rows_of(self, band: Ints, code: Ints) -> Ints:
+        codes, rank = np.unique(self.rows[:, 1], return_inverse=True)
+        rows = np.empty((self.rows[:, 0].max(initial=0) + 1, len(codes)), dtype=np.int32)
+        rows[self.rows[:, 0], rank] = np.arange(len(rank))
+        return rows[band, pd.Index(codes).get_indexer(pd.Index(code))]
 
-    def blocks(self, first: int, last: int) -> "Pairing":
-        skip = (
-            self.skip[self.left.bounds[first] : self.left.bounds[last]] - self.right.bounds[first]
-        )
-        sides = self.left.blocks(first, last), self.right.blocks(first, last)
-        return Pairing(*sides, self.bands[first:last], skip)
 
-    def thinned(self, step: int) -> "Pairing":
-        """With one left record in `step`."""
-        keep = np.arange(len(self.left.codes)) % step == 0
-        return Pairing(self.left.where(keep), self.right, self.bands, self.skip[keep])
+class _Search(NamedTuple):
+    """The keys of a pairing, and the expected counts of the patterns that they do not reach."""
+
+    keys: Sequence[Key]
+    unreached: Counted
+    hopeless: Ints  # the patterns that are not worth listing
 
 
 @dataclass(frozen=True)
 class Comparer:
-    """Counts the patterns of pairings, in batches of strata."""
+    """Counts the patterns of pairings, in batches of blocks."""
 
     scheme: Scheme
     steps: Steps
 
-    def tally(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Tally:
-        return Tally.merged(self._batches(title, pairing, wanted))
+    def counted(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Counted:
+        """With very many pairs, only those that a key reaches are counted exactly, or listed."""
+        parts = self._parts(title, pairing, wanted, self._search(title, pairing))
+        pairs = np.vstack([Counted.added([]).pairs, *(part.pairs for part in parts)])
+        order = np.argsort(pairs[:, 0] << 32 | pairs[:, 1], kind="stable")
+        return Counted.added(parts)._replace(pairs=pairs[order])
 
-    def pooled(self, tally: Tally, bands: Ints, weight: float = 1.0) -> PooledCounts:
-        band, codes, counts = np.ascontiguousarray(tally.counts.T)
-        patterns = self.scheme.decode(codes)
-        return PooledCounts(
-            self.scheme.layout, patterns, band, weight * counts, int(bands.max()) + 1
-        )
+    def pooled(self, counted: Counted, bands: Ints, weight: float = 1.0) -> PooledCounts:
+        band, codes = np.ascontiguousarray(counted.rows.T)
+        patterns, counts = self.scheme.decode(codes), weight * counted.counts
+        layout, count = self.scheme.layout, int(bands.max()) + 1
+        return PooledCounts(layout, patterns, band, counts, count, counted.sampled)
+
+    def as_counted(self, table: PooledCounts) -> Counted:
+        rows = np.column_stack([table.band, self.scheme.encode(table.patterns)])
+        return Counted(rows, table.counts, table.sampled + np.zeros(len(rows)))
 
     def wanted(self, patterns: Ints, *, invert: bool = False) -> Wanted:
         return Wanted(np.unique(self.scheme.encode(patterns)), invert)
 
     def evidence(self, title: str, pairing: Pairing) -> Evidence:
-        """Count all the pairs, and list those whose pattern a pilot did not rule out."""
+        """Count the pairs, and list those whose pattern a pilot did not rule out."""
+        search = self._search(title, pairing)
+        pilot = partial(self._pilot, pairing)
+        hopeless = search.hopeless if search else self.steps.stage(f"{title}: pilot", pilot)
+        wanted = self.wanted(hopeless, invert=True)
+        parts = self._parts(title, pairing, wanted, search)
+        counted, band = Counted.added(parts), pairing.bands[pairing.left.block]
+        narrow = [np.empty((3, 0), dtype=np.int32)]
+        while parts:  # each batch's pairs are freed once they are in 32 bits
+            pairs = parts.pop(0).pairs
+            row = counted.rows_of(band[pairs[:, 0]], pairs[:, 2])
+            narrow.append(np.array([pairs[:, 0], pairs[:, 1], row], dtype=np.int32))
+        found = np.concatenate(narrow, axis=1)
+        table, listed = (
+            self.pooled(counted, pairing.bands),
+            ~np.isin(counted.rows[:, 1], wanted.codes),
+        )
+        if search:
+            listed &= reached(table.layout, table.patterns, search.keys)
+            found = found.take(np.argsort(found[0].astype(np.int64) << 32 | found[1]), axis=1)
+        return Evidence(table, listed, found[0], found[1], found[2], pairing.sizes, pairing.bands)
+
+    def _pilot(self, pairing: Pairing) -> Ints:
+        """The hopeless patterns, by the pairs of a sample of the left records."""
         records = len(pairing.left.codes)
         step = min(pairing.pairs // _PILOT_PAIRS, records // _FEWEST_PILOT_RECORDS)
         step = max(step, records // _PILOT_RECORDS, 1)
-        work = partial(_tally, self.scheme, NO_PAIRS, self.steps.threads, pairing.thinned(step))
-        pilot = self.steps.stage(f"{title}: pilot", work)
-        hopeless = hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
-        wanted = self.wanted(hopeless, invert=True)
-        parts = self._batches(title, pairing, wanted)
-        tally = Tally.merged([part._replace(pairs=part.pairs[:0]) for part in parts])
-        band, narrow = pairing.bands[pairing.left.block], []
-        while parts:  # each batch's pairs are freed once they are in 32 bits
-            pairs = parts.pop(0).pairs
-            row = rows_of_pairs(tally._replace(pairs=pairs), band[pairs[:, 0]])
-            narrow.append(np.array([pairs[:, 0], pairs[:, 1], row], dtype=np.int32))
-        left, right, row = np.concatenate(narrow, axis=1)
-        listed = ~np.isin(tally.counts[:, 1], wanted.codes)
-        table = self.pooled(tally, pairing.bands)
-        return Evidence(table, listed, left, right, row, pairing.sizes, pairing.bands)
+        quietly = replace(self, steps=Inline(self.steps.threads))
+        pilot = Counted.added(quietly._parts("", pairing.thinned(step), NO_PAIRS, None))
+        return hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
 
-    def _batches(self, title: str, pairing: Pairing, wanted: Wanted) -> list[Tally]:
+    def _search(self, title: str, pairing: Pairing) -> _Search | None:
+        if not pairing.pairs or pairing.pairs + _WORK_A_RECORD * pairing.records <= MOST_EXACT_WORK:
+            return None
+        return self.steps.stage(f"{title}: choose keys", partial(self._planned, pairing))
+
+    def _planned(self, pairing: Pairing) -> _Search:
+        sample = self._sampled(pairing)
+        keys = chosen_keys(all_pairs(sample), pairing.records, pairing.sizes.min(axis=1).sum())
+        table = all_pairs(sample, keys)
+        rest = ~reached(table.layout, table.patterns, keys)
+        return _Search(
+            keys, self.as_counted(table).where(rest), hopeless_patterns(table, pairing.sizes, 1.0)
+        )
+
+    def _sampled(self, pairing: Pairing) -> Layered:
+        scheme, bands, threads = self.scheme, pairing.bands, self.steps.threads
+        sides, size = (pairing.left, pairing.right), max(_SAMPLE, len(pairing.left.codes) // 2)
+        random = Counted.of(tally_given(scheme, sides, *pairing.sampled(size), threads))
+        table = self.pooled(random, bands)
+        fields = layer_fields(table)
+        layers = tally_layers(
+            scheme, sides, bands, fields, size // _LAYER, skip=pairing.skip, threads=threads
+        )
+        equal = Counted.added([Counted.of(tally, step) for tally, step in layers])
+        rest = ~reached(table.layout, table.patterns, [(f,) for f in fields])
+        weight = pairing.pairs_by_band / np.maximum(table.pairs, 1.0)
+        others = random._replace(counts=weight[table.band] * table.counts).where(rest)
+        weights = np.array([*(np.full(len(weight), step) for _, step in layers), weight])
+        return Layered(self.pooled(Counted.added([equal, others]), bands), fields, weights)
+
+    def _parts(
+        self, title: str, pairing: Pairing, wanted: Wanted, search: _Search | None
+    ) -> list[Counted]:
+        """Batches are ranges of blocks. If those are few, each takes only some of the keys."""
         ranges = batch_ranges(pairing.sizes.sum(axis=1), self.steps.most_batches)
-        work = partial(_tally, self.scheme, wanted, self.steps.threads)
-        parts = self.steps.batches(title, work, [pairing.blocks(*span) for span in ranges])
-        for n, (first, _) in enumerate(ranges):
-            parts[n] = parts[n].shifted(pairing.left.bounds[first], pairing.right.bounds[first])
-        return parts
+        keys = search.keys if search else None
+        turns = min(-(-self.steps.most_batches // max(len(ranges), 1)), len(keys or [0]))
+        blocks = [pairing.blocks(*span) for span in ranges]
+        batches = [(own, slice(turn, None, turns)) for own in blocks for turn in range(turns)]
+        work = partial(_tally, self.scheme, wanted, keys, self.steps.threads)
+        parts = self.steps.batches(title, work, batches)
+        for n, part in enumerate(parts):
+            first = ranges[n // turns][0]
+            parts[n] = part.shifted(pairing.left.bounds[first], pairing.right.bounds[first])
+        return [*map(Counted.of, parts), *([search.unreached] if search else [])]
 
 
-def rows_of_pairs(tally: Tally, band: Ints) -> Ints:
-    """The row of `tally.counts` for each listed pair, whose bands are given."""
-    codes, rank = np.unique(tally.counts[:, 1], return_inverse=True)
-    rows = np.empty((tally.counts[:, 0].max(initial=0) + 1, len(codes)), dtype=np.int32)
-    rows[tally.counts[:, 0], rank] = np.arange(len(rank))
-    return rows[band, pd.Index(codes).get_indexer(pd.Index(tally.pairs[:, 2]))]
-
-
-def _tally(scheme: Scheme, wanted: Wanted, threads: int, pairing: Pairing) -> Tally:
-    return tally_pairs(
-        scheme,
-        pairing.left,
-        pairing.right,
-        pairing.bands,
-        skip=pairing.skip,
-        wanted=wanted,
-        threads=threads,
-    )
+def _tally(
+    scheme: Scheme,
+    wanted: Wanted,
+    keys: Sequence[Key] | None,
+    threads: int,
+    batch: tuple[Pairing, slice],
+) -> Tally:
+    pairing, turn = batch
+    sides, bands, skip = (pairing.left, pairing.right), pairing.bands, pairing.skip
+    if keys is None:
+        return tally_pairs(scheme, *sides, bands, skip=skip, wanted=wanted, threads=threads)
+    own = range(len(keys))[turn]
+    return tally_reached(scheme, sides, bands, keys, own, skip=skip, wanted=wanted, threads=threads)

@@ -1,15 +1,15 @@
 """The step of the model `auto` that compares each list with itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.arrays import Flags, Floats, Ints
+from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.linkage_free.auto.evidence import PooledCounts
 from estimation.linkage_free.auto.within import Within, look_within, surplus_chance
-from linkage.auto.pairs import Comparer, Pairing, rows_of_pairs
-from linkage.counting.blocks import Tally
+from linkage.auto.pairing import Pairing
+from linkage.auto.pairs import Comparer, Counted
 from linkage.records import Records
 
 # Pairs that are less likely than this to be duplicates are only counted: none would be dropped.
@@ -29,15 +29,24 @@ class WithinLists:
     copied: Sequence[Flags]  # of the records in strata, those of which a duplicate was dropped
     suspect: Sequence[Floats | float]  # of those in `lists`, the chance of being a duplicate
 
+    def with_suspects(self, chances: Sequence[Floats | float]) -> "WithinLists":
+        """With further duplicates, of which each record in `lists` is one by these `chances`."""
+        duplicates = self.duplicates.copy()
+        for side, (records, own) in enumerate(zip(self.lists, chances, strict=True)):
+            if np.any(own):
+                duplicates[:, side] += sums(records.block, np.asarray(own), len(duplicates))
+        suspect = [own + more for own, more in zip(self.suspect, chances, strict=True)]
+        return replace(self, duplicates=duplicates, suspect=suspect)
+
 
 def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: Ints) -> WithinLists:
     pairings = [Pairing.within(records.blocks(0, len(bands)), bands) for records in lists]
     titles = [f"Compare within the {place} list" for place in ("first", "second")]
     step = max(min(len(records.codes) for records in lists) // _ENOUGH_RECORDS, 1)
     tallies = [
-        comparer.tally(title, p.thinned(step)) for title, p in zip(titles, pairings, strict=True)
+        comparer.counted(title, p.thinned(step)) for title, p in zip(titles, pairings, strict=True)
     ]
-    both = comparer.pooled(Tally.merged(tallies), bands, 0.5)
+    both = comparer.pooled(Counted.added(tallies), bands, 0.5)
     records = sum(len(pairing.left.codes) for pairing in pairings) // step
     found = comparer.steps.stage("Find kinds of non-match", lambda: look_within(both, records))
     tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
@@ -46,15 +55,17 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
     suspect: list[Floats | float] = [0.0, 0.0]
     for side, table in enumerate(tables if found.duplicate.any() else ()):
         title = titles[side].replace("Compare within", "Find duplicates in")
-        if step > 1:  # the sample has not seen every pattern
-            table = comparer.pooled(comparer.tally(f"{title}: counts", pairings[side]), bands, 0.5)
         chance = found.duplicate_chance(table)
-        tally = comparer.tally(
-            title, pairings[side], comparer.wanted(table.patterns[chance > _WORTH_LISTING])
-        )
+        wanted = comparer.wanted(table.patterns[chance > _WORTH_LISTING])
+        if step > 1:  # the sample has not seen every pattern, nor settled each one's chance
+            wanted = comparer.wanted(table.patterns[chance < _WORTH_LISTING / 10], invert=True)
+        counted = comparer.counted(title, pairings[side], wanted)
+        table = comparer.pooled(counted, bands, 0.5)
+        chance = found.duplicate_chance(table)
+        worth = comparer.wanted(table.patterns[chance > _WORTH_LISTING]).codes
         block = lists[side].block
-        first, second, _ = tally.pairs.T
-        by_pair = chance[rows_of_pairs(tally, bands[block[first]])]
+        first, second, code = counted.pairs[np.isin(counted.pairs[:, 2], worth)].T
+        by_pair = chance[counted.rows_of(bands[block[first]], code)]
         surplus = surplus_chance(first, second, by_pair, len(block))
         # Dropping a real person by mistake only lowers the list's coverage, which biases nothing.
         dropped = surplus > 0.5

@@ -38,7 +38,7 @@ class Tally(NamedTuple):
     pairs: Ints
 
     @classmethod
-    def merged(cls, parts: Sequence["Tally"]) -> "Tally":
+    def merged(cls, parts: Sequence["Tally"], *, in_order: bool = True) -> "Tally":
         none = np.empty((0, 3), dtype=np.int64)
         rows = np.concatenate([none, *(part.counts for part in parts)])
         rank, codes = pd.factorize(rows[:, 1], sort=True)
@@ -48,7 +48,7 @@ class Tally(NamedTuple):
         table, rank = np.divmod(keys, max(len(codes), 1))
         pairs = np.concatenate([none, *(part.pairs for part in parts)])
         ends = [(part.pairs[0, 0], part.pairs[-1, 0]) for part in parts if len(part.pairs)]
-        if any(earlier[1] >= later[0] for earlier, later in pairwise(ends)):
+        if in_order and any(earlier[1] >= later[0] for earlier, later in pairwise(ends)):
             pairs = _in_order(pairs)
         return cls(np.column_stack([table, codes[rank], counts]), pairs)
 
@@ -88,7 +88,7 @@ def tally_pairs(
     Left record `a` is not paired with the right records from `skip[a, 0]` up to `skip[a, 1]`.
     """
     pairs = left.sizes.astype(np.int64) * right.sizes
-    skipped = np.zeros((len(left.codes), 2), dtype=np.int64) if skip is None else skip
+    skipped = np.zeros((len(left.codes), 2), np.int32) if skip is None or not len(skip) else skip
 
     def tally_group(group: tuple[int, int], threads: int = 1) -> Tally:
         first, last = group

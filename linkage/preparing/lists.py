@@ -7,7 +7,6 @@ import numpy as np
 
 from estimation.arrays import Flags, Ints
 from estimation.coverage_model.terms import Variable
-from estimation.errors import InputError
 from estimation.result import Estimate, Estimates
 from linkage.comparing.scheme import Scheme
 from linkage.linking.keyed import Keyed, KeyValues, rounds
@@ -15,8 +14,6 @@ from linkage.linking.keys import Key
 from linkage.records import Records
 from linkage.strata import Strata
 
-# At about a nanosecond a pair, counting more would take over a day.
-MOST_PAIRS = 10**14
 EXACT_DUPLICATE = "exact duplicate"
 SAME_IDENTIFIER = "duplicate by identifier"
 SAME_PERSON = "further row of a person"
@@ -103,15 +100,10 @@ class Prepared:
         stratum = np.concatenate([self.lists[name].stratum for name in names], dtype=np.int32)
         return np.where(stratum == len(self.strata.keys), np.int32(-1), stratum)
 
-    def checked_pairs(self, names: Sequence[str]) -> int:
-        """The pairs within strata that the linkage-free route would count, if not too many."""
+    def pairs(self, names: Sequence[str]) -> int:
+        """The pairs of records of two lists that lie in the same stratum."""
         first, second = (self.sizes(name)[:-1] for name in names)
-        if (pairs := int((first * second).sum())) > MOST_PAIRS:
-            raise InputError(
-                f"The strata hold {pairs:,} pairs, and the limit is {MOST_PAIRS:,}. "
-                "Add a stratum variable, such as a region or a year of birth."
-            )
-        return pairs
+        return int((first * second).sum())
 
     def labelled(self, total: Estimate, strata: Iterable[Estimate]) -> Estimates:
         """Give each stratum its key as the lists spell it, and drop those of other lists only."""

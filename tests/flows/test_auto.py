@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flows import estimate, simulate_lists
-from linkage.auto import across_strata
+from linkage.auto import pairs
 from tests.support import PERSON, needs_shared
 from tests.support.cases import (
     Case,
@@ -65,18 +65,17 @@ def test_households_mislead_the_two_class_model_and_not_auto():
     assert total.status == "ok"
 
 
-@pytest.mark.parametrize("most_pairs", [10**9, 300_000])
+@pytest.mark.parametrize("most_pairs", [10**9, 0])
 def test_matches_lost_across_strata_are_measured(monkeypatch, most_pairs):
-    monkeypatch.setattr(across_strata, "MOST_PAIRS", most_pairs)
+    monkeypatch.setattr(pairs, "MOST_EXACT_WORK", most_pairs)
     case = simulated(strata=("region",), regions=40, region_errors=0.03)
     case.lists["a"].loc[:60, "region"] = None
     both = case.lists["a"].merge(case.lists["b"], on="person_id")
     method = strata_of(case)
     lost = method.total.details["lost_across_strata"]
-    slack = 0.004 if lost["share_sampled"] == 1 else 0.025
-    assert (lost["share_sampled"] < 1) == (most_pairs < 10**9)
-    assert lost["rate"] == pytest.approx((both.region_x != both.region_y).mean(), abs=slack)
-    assert method.total.estimate == pytest.approx(case.perfect, rel=0.003 + slack)
+    assert lost["share_sampled"] == 1
+    assert lost["rate"] == pytest.approx((both.region_x != both.region_y).mean(), abs=0.004)
+    assert method.total.estimate == pytest.approx(case.perfect, rel=0.007)
     assert method.total.estimate == pytest.approx(sum(s.estimate or 0 for s in method.strata))
 
 
@@ -114,9 +113,9 @@ def test_duplicates_are_counted_and_corrected_for():
     assert total.estimate == pytest.approx(case.perfect, rel=0.01)
 
 
-def elsewhere(rows, share):
+def elsewhere(rows, share, homes=("address", "postcode", "region")):
     """Some of the `rows` again, at the homes of other people."""
-    again, homes = rows.sample(frac=share, random_state=1), ["address", "postcode", "region"]
+    again, homes = rows.sample(frac=share, random_state=1), list(homes)
     again[homes] = rows[homes].sample(len(again), random_state=2).to_numpy()
     return pd.concat([rows, again])
 
@@ -136,10 +135,26 @@ def test_namesakes_are_no_second_records():
     assert Case(lists, PERSON).total().details["duplicates"]["a"]["near"] < 5
 
 
+@pytest.mark.parametrize("moved", [["region"], ["address", "postcode", "region"]])
+@pytest.mark.parametrize("coverage", [0.85, 0.99])
+def test_records_that_repeat_one_in_another_stratum_are_corrected_for(moved, coverage):
+    lists = simulate_lists(6000, {"a": coverage, "b": 0.7}, regions=20)
+    case = Case(lists, HOUSEHOLD, ("region",))
+    perfect, records = case.perfect, len(lists["b"])
+    case.lists["b"] = elsewhere(lists["b"], 0.05, moved)
+    total = case.total()
+    assert total.details["duplicates"]["b"]["near"] == pytest.approx(0.05 * records, rel=0.12)
+    assert total.details["duplicates"]["a"]["near"] < 5
+    assert total.estimate == pytest.approx(perfect, rel=0.007)
+
+
+def test_namesakes_in_other_strata_are_no_repeats():
+    lists = simulate_lists(8000, {"a": 0.9, "b": 0.8}, regions=20, community=0.15, unequal=1)
+    total = Case(lists, PERSON, ("region",)).total()
+    assert sum(own["near"] for own in total.details["duplicates"].values()) < 10
+
+
 def test_second_records_that_cannot_be_corrected_for_are_not_ok():
-    stratified = simulated(6000, ("region",), regions=20)
-    stratified.lists["b"] = elsewhere(stratified.lists["b"], 0.05)
-    assert "two strata of one list" in stratified.total().reasons[0]
     people = elsewhere(simulate_lists(6000, {"a": 1, "b": 1}, errors=0, gaps=0)["a"], 0.05)
     lists = {name: people.sample(frac=0.8, random_state=n) for n, name in enumerate("ab")}
     total = Case(lists, HOUSEHOLD).total()
@@ -147,6 +162,9 @@ def test_second_records_that_cannot_be_corrected_for_are_not_ok():
         "caution",
         True,
     )
+    stratified = Case(lists, HOUSEHOLD, ("region",)).total()
+    assert "two strata of one list" in " ".join(stratified.reasons)
+    assert stratified.status == "caution"
 
 
 def test_tiny_strata_give_no_narrower_interval_than_none():

@@ -11,6 +11,7 @@ from estimation.linkage_free.auto.across import Lost
 from estimation.linkage_free.auto.diagnostics import Diagnostics
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.match_model import Dependence
+from estimation.linkage_free.auto.repeats import Repeats
 from estimation.linkage_free.auto.second_records import SecondRecords
 from estimation.linkage_free.auto.selection import Matches
 from estimation.linkage_free.auto.within import Within
@@ -63,14 +64,19 @@ def lost_findings(lost: Lost, inside: float) -> list[Finding]:
             + _STRONGER
         )
         findings.append(Finding(Status.CAUTION, reason))
-    if lost.repeated > thresholds.REPEATS_ACROSS_STRATA.caution:
-        reason = (
-            "Some people seem to have records in two strata of one list, which would make the "
-            f"estimate roughly {lost.repeated:.1%} too high. It is not corrected for them: remove "
-            "them at the source, or compare with a run without strata."
-        )
-        findings.append(Finding(thresholds.REPEATS_ACROSS_STRATA.status(lost.repeated), reason))
     return findings
+
+
+def repeat_findings(repeats: Repeats) -> list[Finding]:
+    if repeats.doubtful <= thresholds.REPEATS_ACROSS_STRATA.caution:
+        return []
+    reason = (
+        "Some people seem to have records in two strata of one list, but the other list does not "
+        "tell them from namesakes. They were left in, and may make the estimate "
+        f"{repeats.doubtful:.1%} too high: remove them at the source, or add a field that tells "
+        "people apart."
+    )
+    return [Finding(thresholds.REPEATS_ACROSS_STRATA.status(repeats.doubtful), reason)]
 
 
 def look_alike_findings(within: Within, second: SecondRecords) -> list[Finding]:

@@ -167,7 +167,7 @@ def _improved(table: PooledCounts, classes: Classes, steps: int) -> Classes:
         improved = refitted(table, table.counts, membership, prior)
         return improved.packed(scale), float((table.counts * np.log(density)).sum())
 
-    vector = fixed_point(step, classes.packed(scale), _TOLERANCE, steps)[0]
+    vector = fixed_point(step, classes.packed(scale), lambda _: _TOLERANCE, steps)[0]
     return Classes.unpacked(layout, vector, scale)
 
 

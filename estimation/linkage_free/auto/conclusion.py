@@ -53,7 +53,7 @@ def concluded(
         lost_across_strata={
             "matches": lost.total,
             "rate": lost.total / (fit.total + lost.total),
-            "share_sampled": lost.sampled,
+            "share_sampled": 1.0,
         },
         misfit=diagnostics.misfit,
         worst_patterns=diagnostics.patterns,

@@ -51,6 +51,7 @@ def diagnose(fitter: Fitter, fit: Fit) -> Diagnostics:
     excess = seen - expected > np.maximum(_EXCESS_SHARE * expected, noise)
     excess &= _MOST_ROOM * room > seen - expected
     tested = (share > TESTED_MATCH_SHARE) & (expected >= TESTED_PAIRS) | excess
+    tested &= np.bincount(position, table.counts * table.sampled) < seen / 2  # the rest are noisy
     residual = (seen - expected) / np.sqrt(expected + 1)
     gap = np.abs(seen - expected) * np.where(excess, 1.0, share)
     # A gap among plain matches is harmless, but for what it says about the extrapolated ones.

@@ -36,6 +36,7 @@ class PooledCounts:
     band: Ints
     counts: Floats
     bands: int
+    sampled: Floats | float = 0.0  # by row: the share of its count that comes from a sample
 
     @cached_property
     def slots(self) -> Ints:

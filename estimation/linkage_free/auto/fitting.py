@@ -46,6 +46,9 @@ _WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
 _MOST_STEPS = 900
 # In standard errors of the matches. Fits that give only that error, or a check, may be rougher.
 _PRECISION, _ROUGH_PRECISION = 2e-3, 0.01
+# A rival may take hundreds of steps to run off. Past the first share of the matches, only its
+# rough distance matters, so it stops once a cycle adds less than the second share to that.
+_FAR, _FAR_PRECISION = 0.02, 0.02
 _WORTH_THREADS = 100_000
 # The matches are the seen ones over their share of m, which must not reach 0.
 _LEAST_SEEN = 0.02
@@ -134,11 +137,12 @@ class Fitter:
         tilt: float = 0.0,
         shared_fixed: bool = False,
         precision: float = _PRECISION,
+        rival_of: Fit | None = None,
     ) -> Fit:
         """Run EM until the number of matches is settled to `precision` of its standard error.
 
         `tilt` multiplies every pair's odds by exp(tilt). `shared_fixed` refits only what each
-        stratum has for itself.
+        stratum has for itself. A fit that runs far from what it is a `rival_of` stops early.
         """
         start = start or self._warmed_up()
         beliefs = start.candidates, start.message.copy(), start.chance.copy()
@@ -154,8 +158,14 @@ class Fitter:
 
         # Propagation settles each record to a millionth, so the total can be no steadier.
         tolerance = max(precision * np.sqrt(latest[0].rough_variance + 0.1), 2e-6 * latest[0].total)
+        anchor = rival_of.total if rival_of else None
+
+        def allowed(total: float) -> float:
+            beyond = abs(total - anchor) - _FAR * anchor if anchor else 0.0
+            return float(max(tolerance, _FAR_PRECISION * beyond))
+
         _, steps, converged = fixed_point(
-            step, self._packed(latest[0].parameters), tolerance, _MOST_STEPS
+            step, self._packed(latest[0].parameters), allowed, _MOST_STEPS
         )
         return replace(latest[0], steps=steps, converged=converged)
 

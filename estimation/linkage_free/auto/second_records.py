@@ -17,13 +17,13 @@ from estimation.linkage_free.auto.within import Within
 
 # Twins have a partner as often as other records do, and second records never. A class is second
 # records if it is well on their side of halfway, since real people must not be taken out.
-_HARDLY_ANY = 0.35
+HARDLY_ANY = 0.35
 # Strict for the same reason, and because each class is tested in each list.
-_SIGNIFICANCE = 1e-4
+SIGNIFICANCE = 1e-4
 # A pair that is less likely than this to be look-alikes adds nothing but work.
 _WORTH_COUNTING = 0.05
 # The relative standard error allowed for their number: a judgement, as the class's edge is blurred.
-_DOUBT = 0.05
+DOUBT = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def second_records(
         for records in pair:  # a record that resembles many is still one witness
             alike /= np.maximum(np.bincount(records, alike.sum(axis=1))[records], 1.0)[:, None]
         paired, if_people = alike[taken[pair[side]]].sum(axis=0), taken.mean() * alike.sum(axis=0)
-        second = paired < _HARDLY_ANY * if_people
-        second &= pdtr(paired.round(), if_people) < _SIGNIFICANCE
+        second = paired < HARDLY_ANY * if_people
+        second &= pdtr(paired.round(), if_people) < SIGNIFICANCE
         if not second.any():
             continue
         found[candidates[second]] = True
@@ -73,7 +73,7 @@ def second_records(
         step = max((sizes[:, side] * (sizes[:, side] - 1.0)).sum() / 2 / table.counts.sum(), 1.0)
         total = step * members @ (1 - paired[second] / if_people[second])
         total = min(total, float((~taken).sum()))
-        variance += (total * (step - 1) + (_DOUBT * total) ** 2) / (len(taken) - total + 1) ** 2
+        variance += (total * (step - 1) + (DOUBT * total) ** 2) / (len(taken) - total + 1) ** 2
         # Those of people on the other list are seen, and the rest lie among the unmatched.
         seen = (
             np.bincount(pair[side], alike[:, second].sum(axis=1), len(taken)).clip(max=1) * ~taken

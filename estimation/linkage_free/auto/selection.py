@@ -79,7 +79,9 @@ def _choose_dependence(fitter: Fitter, start: Fit | None = None) -> Matches:
     """
     rivals: dict[Dependence, Fit] = {}
     for kind in reversed(Dependence):
-        rivals[kind] = fitter.fit(kind, next(reversed(rivals.values()), start))
+        before = next(reversed(rivals.values()), start)
+        rival_of = before if kind is Dependence.COMMON else None
+        rivals[kind] = fitter.fit(kind, before, rival_of=rival_of)
     richest, common, independent = rivals.values()
     dependent = any(_improves(fitter, independent, rival) for rival in (common, richest))
     chosen = richest if dependent else independent

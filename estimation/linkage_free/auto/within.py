@@ -40,6 +40,8 @@ _LARGEST_GROUP = 100
 _ENOUGH_TO_JUDGE = 10
 # The ratio for a pattern is shrunk by at least this many pairs, so that a few cannot move u much.
 _LEAST_PRIOR_PAIRS = 20.0
+# Smoothing may move the pairs of a class that are known only from a sample by about this share.
+_SAMPLED_ERROR = 0.05
 _STEPS_FOR_ONE_LIST = 30  # of EM for the classes' sizes alone, which is quick to settle
 
 
@@ -83,6 +85,9 @@ class Within:
         grades, position = self.table.graded
         seen = np.bincount(position, self.table.counts)
         fitted = self.classes.expected_by_grade(self.table)
+        if np.any(self.table.sampled):  # only the pairs that were compared are evidence
+            compared = np.bincount(position, self.table.counts * (1 - self.table.sampled))
+            seen, fitted = compared, fitted * compared / seen
         judged = (np.bincount(position, self.relevant) > 0) & (fitted > _ENOUGH_TO_JUDGE)
         noise = 1 / fitted[judged]
         spread = np.minimum(np.log((seen[judged] + 1) / (fitted[judged] + 1)) ** 2, 1) - 2 * noise
@@ -115,7 +120,7 @@ def look_within(table: PooledCounts, records: int) -> Within:
     A class is duplicates only if it differs systematically in no field, as twins do in the
     forename, and if it is small and stands out from the other classes.
     """
-    relevant = table.promising(records / 2)
+    relevant = table.promising(records / 2) & (np.asarray(table.sampled) < 0.5)  # and no noise
     classes = _with_twins_apart(table, discover_classes(table, relevant), records)
     last = table.layout.starts[1:] - 1
     telling = _telling(table, classes)
@@ -188,6 +193,7 @@ def clustering(
     """
 
     related = classes.members(between, others) + 1e-9
+    between_error = _sampling_error(classes, between, others) / related
     # `records` is that of `within`, which may come from a sample.
     scale = max(others.sum() / max(sum(table.counts.sum() for table in within), 1.0), 1.0)
     added = np.where(related < _LARGEST_GROUP * records * scale, related, 0.0)
@@ -195,6 +201,14 @@ def clustering(
         share = classes.members(table) + 1e-9
         excess = share / max(table.counts.sum(), 1.0) / (related / others.sum()) - 1
         noise = np.sqrt(1 / share + 2 / related + 4 / records)
+        noise += _sampling_error(classes, table, table.counts) / share + between_error
         # Only an excess of two standard errors counts, or noise alone would widen the interval.
         added *= np.where(excess > 2 * noise, excess, 0.0)
     return float(added.sum())
+
+
+def _sampling_error(classes: Classes, table: PooledCounts, counts: Floats) -> Floats:
+    """The standard error of each class's members that comes from comparing only a sample."""
+    sampled = counts * table.sampled
+    variance = classes.members(table, sampled / (1 - np.asarray(table.sampled)))
+    return np.sqrt(variance) + _SAMPLED_ERROR * classes.members(table, sampled)

@@ -1,0 +1,154 @@
+"""Which pairs of long lists to compare, and what is known of the others without comparing them.
+
+A *key* is a set of fields, and it *reaches* the pairs that are equal on all of them. So whether a
+pair is reached depends on its pattern alone, and the matches in the other patterns are extrapolated
+like any that are not listed. Those patterns are nearly all strangers', whose rates a sample shows.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Flags, Floats, Ints, sums
+from estimation.distinct import distinct_rows
+from estimation.linkage_free.auto.evidence import PooledCounts, error_prone
+from estimation.linkage_free.patterns import EQUAL, MISSING, Layout
+
+Key = tuple[int, ...]
+
+_MOST_FIELDS_IN_A_KEY, _MOST_KEYS = 3, 12
+# In pairs compared for each record: what sorting the records by one more key costs, and what all
+# keys may cost.
+_COST_OF_A_KEY, _MOST_COST = 1.0, 20.0
+# Shorter lists may spend as many pairs as lists of this many records together: a few seconds.
+_RECORDS_ALLOWED = 2_000_000
+# A key is taken if it reaches this share of the matches for each `_COST_OF_A_KEY` that it costs.
+# The share is that between poor lists; usual ones have about a quarter as much to gain.
+_WORTH_A_KEY = 2e-4
+# A pattern in which a smaller share of the pairs might be matches would not be listed if reached.
+_PROMISING = 1e-3
+# The table holds this many of the patterns that matches most often have, even if no sampled pair
+# does, so that their matches are extrapolated. With six fields they hold nearly all of those.
+_LIKELY_PATTERNS = 8000
+# A sampled count is shrunk towards independent fields by this many pairs. Otherwise one sampled
+# match would stand for thousands of look-alikes.
+_PRIOR_PAIRS = 5.0
+_NO_PAIRS = 1e-100
+# A field on which more of the pairs are equal than this shows well enough in a random sample.
+_WORTH_A_LAYER = 0.05
+
+
+def reached(layout: Layout, patterns: Ints, keys: Sequence[Key]) -> Flags:
+    equal = layout.grades[layout.slots(patterns)] == EQUAL
+    return np.any([equal[:, list(key)].all(axis=1) for key in keys], axis=0) | np.zeros(
+        len(equal), bool
+    )
+
+
+class Layered(NamedTuple):
+    """A sample in layers: the pairs that are equal on each of `fields` and on no earlier one, and
+    last all the other pairs. So relatives, who are few among all pairs, are many in the sample.
+    """
+
+    table: PooledCounts  # each sampled pair counts for all that it stands for
+    fields: Sequence[int]
+    weights: Floats  # (layers, bands): how many that is
+
+    def layer_of(self, patterns: Ints) -> Ints:
+        layout = self.table.layout
+        equal = (layout.grades[layout.slots(patterns)] == EQUAL)[:, list(self.fields)]
+        return np.asarray(np.column_stack([equal, np.ones(len(equal), bool)]).argmax(axis=1))
+
+
+def layer_fields(sample: PooledCounts) -> list[int]:
+    """The fields on which few pairs of a random `sample` are equal, the fewest first."""
+    share = sample.counts @ (sample.layout.grades[sample.slots] == EQUAL) / sample.counts.sum()
+    return [f for f in np.argsort(share, kind="stable").tolist() if share[f] < _WORTH_A_LAYER]
+
+
+def all_pairs(sample: Layered, keys: Sequence[Key] = ()) -> PooledCounts:
+    """The counts that all the pairs should have.
+
+    Of the patterns that the sample lacks, the table has only those that none of the `keys` reaches.
+    """
+    table, layout = sample.table, sample.table.layout
+    lacking = table.counts @ (table.patterns == MISSING) / table.counts.sum()
+    patterns, position = distinct_rows(
+        np.vstack([table.patterns, _likely_patterns(layout, lacking, keys)])
+    )
+    counts = np.zeros((table.bands, len(patterns)))
+    counts[table.band, position[: len(table.band)]] = table.counts
+    layer, sampled = sample.layer_of(patterns), np.zeros_like(counts)
+    for number, weights in enumerate(sample.weights):
+        own = np.flatnonzero(layer == number)
+        if not counts[:, own].any():
+            continue
+        share = _if_independent(layout, patterns[own], counts[:, own].sum(axis=0))
+        for band in np.flatnonzero(counts[:, own].any(axis=1)).tolist():
+            weight = max(weights[band], 1.0)
+            seen, sampled[band, own] = counts[band, own] / weight, 1 - 1 / weight
+            expected, prior = share * seen.sum() + 1e-300, _PRIOR_PAIRS * (1 - 1 / weight)
+            shrunk = expected * (seen + prior) / (expected + prior)
+            shrunk = np.maximum(shrunk, seen - 2 * np.sqrt(seen))  # by two standard errors at most
+            counts[band, own] = shrunk * weight * seen.sum() / shrunk.sum()
+    bands, rows = np.nonzero(counts > _NO_PAIRS)
+    return PooledCounts(
+        layout, patterns[rows], bands, counts[bands, rows], table.bands, sampled[bands, rows]
+    )
+
+
+def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
+    """The share of each pattern, were the fields' levels and gaps independent."""
+    gaps = counts @ (patterns == MISSING) / counts.sum()
+    share = layout.probability(layout.normalise(layout.tally(patterns, counts) + 0.5), patterns)
+    return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
+
+
+def chosen_keys(table: PooledCounts, records: float, shorter: float) -> list[Key]:
+    """One at a time, the key that reaches the most further matches for what it costs.
+
+    `table` counts the pairs of so many `records`, and the `shorter` side bounds the matches.
+    """
+    layout, (patterns, position) = table.layout, table.distinct
+    counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
+    matches: Floats = table.gap_share * layout.probability(error_prone(layout), patterns)
+    matches *= shorter * matches >= _PROMISING * counts
+    matches, counts, equal = _by_equal_fields(equal, matches, counts)
+    sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
+    options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
+    reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
+    cost = _COST_OF_A_KEY + reach @ counts / max(records, _RECORDS_ALLOWED)
+    left = _MOST_COST
+    keys: list[Key] = []
+    while len(keys) < _MOST_KEYS:
+        worth = np.where(cost <= left, reach @ matches * _COST_OF_A_KEY / cost, 0.0)
+        if worth[best := int(worth.argmax())] < _WORTH_A_KEY:
+            break
+        keys.append(options[best])
+        matches, left = matches * ~reach[best], left - cost[best]
+    # A key that holds another reaches nothing of its own.
+    return [key for key in keys if not any(set(other) < set(key) for other in keys)]
+
+
+def _by_equal_fields(equal: Flags, matches: Floats, counts: Floats) -> tuple[Floats, Floats, Flags]:
+    sets, position = distinct_rows(equal.astype(np.int8))
+    return sums(position, matches), sums(position, counts), sets.astype(bool)
+
+
+def _likely_patterns(layout: Layout, lacking: Floats, keys: Sequence[Key]) -> Ints:
+    """Field by field, the likeliest beginnings are kept and extended."""
+    patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones(1)
+    equal = np.array([field.equal for field in layout.fields])
+    for f, (shares, gap) in enumerate(zip(layout.split(error_prone(layout)), lacking, strict=True)):
+        levels = np.array([*range(len(shares)), MISSING], dtype=np.int8)
+        chance = np.outer(chance, np.append(shares * (1 - gap), gap)).ravel()
+        patterns = np.column_stack(
+            [np.repeat(patterns, len(levels), 0), np.tile(levels, len(patterns))]
+        )
+        for key in (list(key) for key in keys if max(key) == f):
+            chance[((patterns[:, key] >= 0) & (patterns[:, key] < equal[key])).all(axis=1)] = 0.0
+        kept = np.argsort(-chance, kind="stable")[: min(_LIKELY_PATTERNS, np.count_nonzero(chance))]
+        patterns, chance = patterns[kept], chance[kept]
+    return patterns
