@@ -123,10 +123,12 @@ class Comparer:
             self.pooled(counted, pairing.bands),
             ~np.isin(counted.rows[:, 1], wanted.codes),
         )
-        if search:
-            listed &= reached(table.layout, table.patterns, search.keys)
+        unreached = ~reached(table.layout, table.patterns, search.keys) if search else None
+        if unreached is not None:
+            listed &= ~unreached
             found = found.take(np.argsort(found[0].astype(np.int64) << 32 | found[1]), axis=1)
-        return Evidence(table, listed, found[0], found[1], found[2], pairing.sizes, pairing.bands)
+        left, right, row = found
+        return Evidence(table, listed, left, right, row, pairing.sizes, pairing.bands, unreached)
 
     def _pilot(self, pairing: Pairing) -> Ints:
         """The hopeless patterns, by the pairs of a sample of the left records."""

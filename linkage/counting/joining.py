@@ -221,14 +221,14 @@ def _new_pairs(
 ) -> tuple[Ints, Ints, Ints]:
     """Those that do share the key, and no earlier one; their codes turn to a row for each field."""
     key, earlier, fields, count = join.key, join.earlier, left.shape[1], 0
-    spelt, wanted = np.flatnonzero(members.first >= 0), (1 << key).sum()
+    spelt, wanted = (members.first >= 0).any(), (1 << key).sum()
     new = np.empty(len(left) + 1, np.uint32)
     for p in range(len(left)):
         shared, keep = 0, True
         for field in range(fields):
             shared |= ((left[p, field] == right[p, field]) & (left[p, field] >= 0)) << field
-        if len(spelt):
-            for field in spelt:
+        if spelt:
+            for field in range(fields):
                 shared |= (
                     _first_shared(members, field, left[p, field], right[p, field]) >= 0
                 ) << field

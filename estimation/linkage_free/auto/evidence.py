@@ -107,6 +107,7 @@ class Evidence:
     row: Ints
     sizes: Ints
     bands: Ints  # by stratum
+    unreached: Flags | None = None  # by row, if keys chose the pairs: see `reach`
 
 
 def size_bands(sizes: Ints) -> Ints:

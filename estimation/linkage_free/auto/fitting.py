@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats
+from estimation.arrays import Floats, Ints
+from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.acceleration import fixed_point
 from estimation.linkage_free.auto.classes import Classes, ClassPrior, refitted
 from estimation.linkage_free.auto.crowding import crowding
@@ -35,6 +36,7 @@ from estimation.linkage_free.auto.matching import (
     without_outbid,
 )
 from estimation.linkage_free.auto.within import Within
+from estimation.linkage_free.patterns import MISSING
 from estimation.parallel import thread_map
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
@@ -100,6 +102,19 @@ class Fit:
         return float((self.chance * (1 - self.chance)).sum() + self.unseen.sum())
 
 
+def _unreached(evidence: Evidence, cells: Ints) -> tuple[Ints, Ints] | None:
+    """The patterns in the cells of the match model that no key reaches, and the cell of each.
+
+    The table holds only some of a cell's patterns, so those stand for the matches of them all.
+    """
+    if evidence.unreached is None:
+        return None
+    patterns, position = evidence.table.distinct
+    group = distinct_rows(np.column_stack([cells, patterns == MISSING]))[1]
+    own = np.flatnonzero(np.bincount(group[position], ~evidence.unreached)[group] == 0)
+    return own, group[own]
+
+
 class Fitter:
     """Fits the model to one body of evidence, under any `Dependence`."""
 
@@ -122,6 +137,7 @@ class Fitter:
         pattern_counts = np.bincount(self._pattern, table.counts)
         unlisted = np.bincount(self._pattern, ~evidence.listed) > 0
         self._unlisted_gap_share = table.gap_share * unlisted
+        self._unreached = _unreached(evidence, self._patterns.cells)
         self._share_of_pattern = table.counts / pattern_counts[self._pattern]
         self._sizes = np.asfortranarray(evidence.sizes, dtype=float)  # quick to reduce across
         self._shorter = self._sizes.min(axis=1)
@@ -228,6 +244,10 @@ class Fitter:
         u, membership = self.non_matches(now)
 
         hidden = m * self._unlisted_gap_share
+        if self._unreached:
+            own, group = self._unreached
+            whole = model.errors.with_gaps(model.joint(now.match.terms))[self._patterns.cells[own]]
+            hidden[own] *= whole / np.bincount(group, m[own] + 1e-300)[group]
         hidden_share = min(hidden.sum() * np.exp(tilt), 1 - _LEAST_SEEN)
         both, first_only, second_only = self._cell_means(now.seen, (held or now).seen)
         matches = both / (1 - hidden_share)

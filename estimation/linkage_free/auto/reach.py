@@ -29,13 +29,13 @@ _RECORDS_ALLOWED = 2_000_000
 _WORTH_A_KEY = 2e-4
 # A pattern in which a smaller share of the pairs might be matches would not be listed if reached.
 _PROMISING = 1e-3
-# The table holds this many of the patterns that matches most often have, even if no sampled pair
-# does, so that their matches are extrapolated. With six fields they hold nearly all of those.
-_LIKELY_PATTERNS = 8000
+# The table holds this many of the combinations of grades that matches most often have, even if no
+# sampled pair does, so that their matches are extrapolated. With six fields that is all of them.
+_LIKELY_PATTERNS = 4000
 # A sampled count is shrunk towards independent fields by this many pairs. Otherwise one sampled
 # match would stand for thousands of look-alikes.
 _PRIOR_PAIRS = 5.0
-_NO_PAIRS = 1e-100
+_NEXT_TO_NONE = 1e-9  # the count of a pattern that is only there for its matches
 # A field on which more of the pairs are equal than this shows well enough in a random sample.
 _WORTH_A_LAYER = 0.05
 
@@ -93,7 +93,8 @@ def all_pairs(sample: Layered, keys: Sequence[Key] = ()) -> PooledCounts:
             shrunk = expected * (seen + prior) / (expected + prior)
             shrunk = np.maximum(shrunk, seen - 2 * np.sqrt(seen))  # by two standard errors at most
             counts[band, own] = shrunk * weight * seen.sum() / shrunk.sum()
-    bands, rows = np.nonzero(counts > _NO_PAIRS)
+    counts[table.pairs.argmax()] += _NEXT_TO_NONE
+    bands, rows = np.nonzero(counts >= _NEXT_TO_NONE)
     return PooledCounts(
         layout, patterns[rows], bands, counts[bands, rows], table.bands, sampled[bands, rows]
     )
@@ -113,7 +114,11 @@ def chosen_keys(table: PooledCounts, records: float, shorter: float) -> list[Key
     """
     layout, (patterns, position) = table.layout, table.distinct
     counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
-    matches: Floats = table.gap_share * layout.probability(error_prone(layout), patterns)
+    m = layout.probability(error_prone(layout), patterns)
+    # The table holds only some of the patterns of each combination of grades.
+    alike = distinct_rows(layout.grades[layout.slots(patterns)])[1]
+    whole = layout.probability(layout.by_grade(error_prone(layout)), patterns)
+    matches: Floats = table.gap_share * m * whole / sums(alike, m)[alike]
     matches *= shorter * matches >= _PROMISING * counts
     matches, counts, equal = _by_equal_fields(equal, matches, counts)
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
@@ -138,17 +143,18 @@ def _by_equal_fields(equal: Flags, matches: Floats, counts: Floats) -> tuple[Flo
 
 
 def _likely_patterns(layout: Layout, lacking: Floats, keys: Sequence[Key]) -> Ints:
-    """Field by field, the likeliest beginnings are kept and extended."""
+    """Field by field, the likeliest beginnings are kept and extended. A grade has one level here."""
     patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones(1)
-    equal = np.array([field.equal for field in layout.fields])
-    for f, (shares, gap) in enumerate(zip(layout.split(error_prone(layout)), lacking, strict=True)):
-        levels = np.array([*range(len(shares)), MISSING], dtype=np.int8)
-        chance = np.outer(chance, np.append(shares * (1 - gap), gap)).ravel()
+    shares = layout.split(layout.by_grade(error_prone(layout)))
+    for f, (field, gap) in enumerate(zip(layout.fields, lacking, strict=True)):
+        first = np.unique(field.grades, return_index=True)[1]
+        levels = np.append(first, MISSING).astype(np.int8)
+        chance = np.outer(chance, np.append(shares[f][first] * (1 - gap), gap)).ravel()
         patterns = np.column_stack(
             [np.repeat(patterns, len(levels), 0), np.tile(levels, len(patterns))]
         )
         for key in (list(key) for key in keys if max(key) == f):
-            chance[((patterns[:, key] >= 0) & (patterns[:, key] < equal[key])).all(axis=1)] = 0.0
+            chance[(patterns[:, key] == 0).all(axis=1)] = 0.0
         kept = np.argsort(-chance, kind="stable")[: min(_LIKELY_PATTERNS, np.count_nonzero(chance))]
         patterns, chance = patterns[kept], chance[kept]
     return patterns
