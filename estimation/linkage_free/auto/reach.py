@@ -143,7 +143,7 @@ def _by_equal_fields(equal: Flags, matches: Floats, counts: Floats) -> tuple[Flo
 
 
 def _likely_patterns(layout: Layout, lacking: Floats, keys: Sequence[Key]) -> Ints:
-    """Field by field, the likeliest beginnings are kept and extended. A grade has one level here."""
+    """Field by field, the likeliest beginnings are kept and extended, by one level a grade."""
     patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones(1)
     shares = layout.split(layout.by_grade(error_prone(layout)))
     for f, (field, gap) in enumerate(zip(layout.fields, lacking, strict=True)):
