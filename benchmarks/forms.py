@@ -14,6 +14,11 @@ from tests.support import SHARED, read_text_csv
 from tests.support.forms import total_of_config
 
 WRITTEN = {"essnet": "essnet-households", "rldata": "rldata", "unequal": "truth/unequal"}
+COVARIATES = {
+    "essnet": ["dob_year", "sex"],
+    "rldata": ["by"],
+    "unequal": ["year(dob)", "sex", "tenure"],
+}
 POINT = {"linkage_free": {"bootstrap": 0}}
 
 
@@ -31,8 +36,8 @@ def cases() -> None:
 
 
 def drafts() -> None:
-    """A draft has a coverage model and the written configs have none, so it is shown both ways."""
-    print("| Lists | Written | Drafted | Drafted, less its coverage model |\n" + "| --- " * 4 + "|")
+    """A draft has a coverage model. The written configs have none, so they are given one too."""
+    print("| Lists | Coverage model | Written | Drafted | Difference |\n" + "| --- " * 5 + "|")
     for name, case in WRITTEN.items():
         config = SHARED / "cases" / f"{case}.toml"
         with tempfile.TemporaryDirectory() as place:
@@ -43,10 +48,13 @@ def drafts() -> None:
                 rows.drop(columns="person_id").to_csv(files[-1], index=False)
             draft(files, out := Path(place, "draft.toml"))
             drafted = total_of_config(out, **POINT)
-        written = total_of_config(config, **POINT).estimate
-        both = drafted.estimate, drafted.details["without_coverage_model"]
-        cells = " | ".join(f"{each:,.0f} ({each / written - 1:+.2%})" for each in both)
-        print(f"| {name} | {written:,.0f} | {cells} |", flush=True)
+        written = total_of_config(config, **POINT, coverage_model={"covariates": COVARIATES[name]})
+        for title, found, expected in (
+            ("without", *(own.details["without_coverage_model"] for own in (drafted, written))),
+            ("with", drafted.estimate, written.estimate),
+        ):
+            cells = f"{expected:,.0f} | {found:,.0f} | {found / expected - 1:+.2%}"
+            print(f"| {name} | {title} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

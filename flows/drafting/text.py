@@ -160,9 +160,11 @@ def _fields(plan: Plan, names: _Names) -> Iterator[str]:
 
 def _method(plan: Plan, names: _Names, lists: int) -> Iterator[str]:
     if len(plan.fields) < _FEWEST_FIELDS:
-        yield "# There are too few fields to weigh, so records that agree on all are linked."
+        yield "# There are too few fields to weigh, so records are linked by rule."
         yield "[multiple_systems]"
-        yield _line("link_on", [list(map(names.of, plan.fields))], "no two people share these")
+        rules = [[group] for group in plan.fields if group.identifies] or [list(plan.fields)]
+        keys = [list(map(names.of, rule)) for rule in rules]
+        yield _line("link_on", keys, "no two people share these")
     elif lists == 2:
         yield "# Estimate from the pattern of agreement, without declaring any pair a match."
         yield "[linkage_free]"

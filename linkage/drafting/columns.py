@@ -31,6 +31,7 @@ MOST_VALUES, _RECORDS_A_VALUE = 60, 5
 _SAMPLE = 2000
 # Even short lists with little overlap have this share of their names in common.
 _AMONG_WORDS = 0.2
+_LONG_NUMBER = re.compile(r"(?:\d[-/. ]?){5,}")  # a year may well be a heading
 _NEAR_DATE = re.compile(
     r"\d{1,4}[-/. ]*\w{1,9}[-/. ]+\d{2,4}|\d{1,2}[a-z]{3}\d{2,4}", re.IGNORECASE
 )
@@ -166,7 +167,15 @@ def as_whole_name(column: Column) -> Column:
 
 
 def _coded(heading: str, spelt: Spelt, kind: Kind) -> CodedColumn:
-    return Coder({heading: [spelt]}, ()).by_row(heading, kind)
+    """Text is made bare, since one list by itself may keep spaces that another drops."""
+    column = Coder({heading: [spelt]}, ()).by_row(heading, kind)
+    (own,) = column.by_list
+    if kind != "text" or not any(" " in value for value in column.values):
+        return column
+    bare = np.array([value.replace(" ", "") for value in column.values], dtype=object)
+    values, code = np.unique(bare, return_inverse=True)
+    own = replace(own, standard=[text and text.replace(" ", "") for text in own.standard])
+    return CodedColumn(kind, values, [np.append(code, -1)[column.codes[0]]], [own])
 
 
 def with_derived(own: Sequence[Column], others: Sequence[Sequence[Column]]) -> Iterator[Column]:
@@ -192,7 +201,6 @@ def parts_of(whole: Column, names: Sequence[Column]) -> list[Column]:
 
 def lacks_header(columns: Sequence[Column]) -> bool:
     """Whether the headings are a person's values, which must then not be shown."""
-    among_values = [column.heading in map(str.strip, column.spelt[0].raw) for column in columns]
-    return any(dated([column.heading]) for column in columns) or 3 * sum(among_values) > len(
-        columns
-    )
+    among_values = sum(c.heading in map(str.strip, c.spelt[0].raw) for c in columns)
+    datelike = any(dated([c.heading]) or _LONG_NUMBER.fullmatch(c.heading) for c in columns)
+    return datelike or among_values > min(len(columns) / 3, 1)

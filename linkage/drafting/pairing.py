@@ -202,6 +202,8 @@ def days_of_ages(dates: Column, ages: Column, pairs: Pairs) -> Iterator[date]:
     birthday = born + 10_000 * np.append(ages.numbers, np.nan)[ages.codes[pairs[1]]]
     digits = pd.Series(birthday[~np.isnan(birthday)].astype(np.int64)).astype(str)
     days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce").dropna()
-    # Each last birthday is in the year before the day, so the middle one is half a year before it.
+    # Each last birthday is in the year before the day, which so ends the fullest such year.
     if len(days) and ((days - days.median()).abs().dt.days < 366).mean() > 0.75:
-        yield (days.median() + pd.Timedelta(days=183)).date()
+        ends = np.sort(days.to_numpy())
+        fitting = np.arange(len(ends)) - np.searchsorted(ends, ends - np.timedelta64(364, "D"))
+        yield pd.Timestamp(ends[fitting.argmax()]).date()

@@ -6,6 +6,7 @@ from datetime import date
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Ints
 from estimation.distinct import distinct_rows
@@ -24,6 +25,8 @@ MOST_PAIRS = 3 * 10**10
 # A stratum variable must be known and agreed for nearly everybody, or matches are lost; and its
 # values appear in results, so each must be held by many.
 _STRATUM_QUALITY, _RECORDS_A_STRATUM = 0.9, 200
+# Ages fall with the date of birth by a rank correlation near 1, and other numbers by near 0.
+_AGE_BY_DATE = 0.5
 _MOST_FIELDS = 12  # the most telling; each further one multiplies the patterns
 
 
@@ -34,6 +37,7 @@ class Shared:
     columns: dict[int, Column]
     recodes: dict[int, Mapping[str, str]] = field(default_factory=dict)
     agreement: float | None = None
+    only_codes: bool = False  # though its numbers could be ages
 
     @property
     def head(self) -> Column:
@@ -43,6 +47,8 @@ class Shared:
     @property
     def role(self) -> str:
         roles = [column.role for column in self.columns.values()]
+        if self.only_codes:
+            return "code"
         return "whole name" if "whole name" in roles else self.head.role
 
     @property
@@ -52,6 +58,12 @@ class Shared:
     @property
     def filled(self) -> float:
         return min(column.filled for column in self.columns.values())
+
+    @property
+    def identifies(self) -> bool:
+        """Whether it is a code that nearly every record of each list has to itself."""
+        own = (len(c.shares) > MOSTLY * len(c.codes) for c in self.columns.values())
+        return self.role == "code" and all(own)
 
     @property
     def chance(self) -> float:
@@ -82,9 +94,10 @@ def planned(read: Sequence[Sequence[Column]]) -> Plan:
     groups, sure = _grouped(offered)
     day = _ages_for_dates(offered, groups, sure)
     spare = {group: "it is nearly always blank" for group in groups if group.filled < _LEAST_FILLED}
+    for group in groups:
+        group.only_codes = group.role == "age" and _is_no_age(group, groups)
     if any(len(group.columns) == len(lists) and group.role == "date" for group in groups):
-        ages = [g for g in groups if g.role == "age" and meaning(g.head.heading) == "age"]
-        spare |= dict.fromkeys(ages, "it follows from a date")
+        spare |= {group: "it follows from a date" for group in groups if group.role == "age"}
     spare |= {g: "its words are in other columns" for g in groups if _repeats_names(g, groups)}
     groups = [group for group in groups if group not in spare]
     for i in range(len(lists)):
@@ -164,6 +177,22 @@ def _ages_for_dates(
     return None
 
 
+def _is_no_age(group: Shared, groups: Sequence[Shared]) -> bool:
+    """Small numbers with no telling heading are codes, if a home shares them or no date fits."""
+    if any(c.sources or meaning(c.heading) == "age" for c in group.columns.values()):
+        return False
+    i, column = next(iter(group.columns.items()))
+    others = [other.columns[i] for other in groups if i in other.columns]
+    numbers = pd.Series(np.append(column.numbers, np.nan)[column.codes])
+    fits = [
+        numbers.rank().corr(pd.Series(c.codes).where(c.codes >= 0).rank()) < -_AGE_BY_DATE
+        for c in others
+        if c.role in ("date", "year")
+    ]
+    homes = (c for c in others if c.role == "phrase")
+    return not any(fits) if fits else any(_agreeing(c.codes, column.codes) > 0.5 for c in homes)
+
+
 def _identifiers(
     lists: Sequence[Sequence[Column]], groups: Sequence[Shared]
 ) -> Iterator[tuple[int, Column]]:
@@ -223,6 +252,7 @@ def _covariates(groups: Sequence[Shared]) -> list[Shared]:
     timed = [group for group in known if group.role in ("age", "date", "year")]
     timed.sort(key=lambda group: meaning(group.head.heading) not in ("age", "birth"))
     kinds = [g for g in known if g.role == "category" and len(g.head.shares) <= _COVARIATE_VALUES]
+    kinds = [g for g in kinds if meaning(g.head.heading) not in ("postcode", "address")]
     return [*timed[:1], *kinds][:_MOST_COVARIATES]
 
 

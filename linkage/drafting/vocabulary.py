@@ -12,7 +12,8 @@ _HEADINGS = {
     "month": "month mon mm monat geburtsmonat mois mes mese maand miesiac месяц 月 شهر",
     "day": "day dd tag jour dia giorno dag dzien день 日 يوم",
     "place": "place city town village county district region country ort stadt ville lieu ciudad "
-    "lugar municipio cidade citta plaats город место occupation job beruf profesion",
+    "lugar municipio cidade citta plaats город место occupation job beruf profesion "
+    "area zone zona ward tract block",
     "birth": "dob birth birthdate dateofbirth born geburtsdatum geburtstag naissance nacimiento "
     "nascimento nascita geboortedatum urodzenia dogum рождения 出生日期 生年月日 "
     "생년월일 الميلاد تولد",

@@ -45,7 +45,7 @@ def as_frame(given: pd.DataFrame | pd.Series | pd.MultiIndex) -> pd.DataFrame:
         return pd.DataFrame(given)
     if isinstance(given, pd.Series):
         return as_frame(given.index).assign(chance=given.to_numpy(dtype=float))
-    chances = {name: given[name].to_numpy() for name in given if _is_one_of(name, *_CHANCES)}
+    chances = {str(name): given[name].to_numpy() for name in given if _is_one_of(name, *_CHANCES)}
     return as_frame(given.index).assign(**chances)
 
 
@@ -212,7 +212,8 @@ class _Reader:
             # A person's record is at their first row, and the others may spell the id otherwise.
             used = stored.file_rows(self._request.db) - stored.first_row
             person = persons_of(spellings(self._request.db, [stored], source.id or "")[0]).of_row
-            records[used] = pd.Series(records[used]).groupby(person).transform("max")
+            own = pd.Series(records[used])
+            records[used] = own.where(own >= 0, own.groupby(person).transform("max"))
         return (
             pd.Series(records).groupby(ids.to_numpy(), sort=False).max().drop("", errors="ignore")
         )

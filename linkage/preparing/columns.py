@@ -50,7 +50,7 @@ def gathered(
             _count(set_aside[i], FILTERED, int((~kept).sum()))
     coder = Coder(spelt, uses.labels)
     sources = _derived(coder, uses.derivations_needed, uses)
-    persons = [own and persons_of(own) for own in identifiers]
+    persons = [own and _persons(own, i, coder, uses) for i, own in enumerate(identifiers)]
     coder.gather(persons, uses.strata)
     for i, own in enumerate(persons):
         if own:
@@ -107,13 +107,34 @@ def persons_of(identifier: Spelt) -> Persons:
     return Persons.sharing(Coder({name: [identifier]}).by_row(name, "text").codes[0])
 
 
+def _persons(identifier: Spelt, i: int, coder: Coder, uses: Uses) -> Persons:
+    """Ids such as 6Vm9r and 6Vm9R are told apart, if their rows show that they are two people."""
+    loosely, (values, place) = persons_of(identifier), identifier
+    written = np.unique([raw.strip() for raw in values.raw], return_inverse=True)[1][place]
+    written = np.where(loosely.identifier[loosely.of_row] >= 0, written, -1)
+    respelt = loosely.variety(written) > 1
+    if respelt.any() and _unlike(_variety(loosely, i, coder, uses))[respelt].mean() > _UNLIKE_SHARE:
+        return Persons.sharing(written)
+    return loosely
+
+
+def _variety(persons: Persons, i: int, coder: Coder, uses: Uses) -> Ints:
+    """By compared column and person, the number of different values."""
+    columns = (coder.by_row(name, kind) for name, kind in uses.compared.items())
+    found = [persons.variety(column.codes[i]) for column in columns]
+    return np.array(found, dtype=int).reshape(-1, len(persons.first_row))
+
+
+def _unlike(variety: Ints) -> Flags:
+    """The persons whose rows differ in most columns."""
+    return 2 * (variety > 1).sum(axis=0) > max(len(variety), 2)
+
+
 def _doubts(
     stored: StoredList, persons: Persons, i: int, file_rows: Ints, coder: Coder, uses: Uses
 ) -> list[Notice]:
     """Refuse an id that is shared by a crowd, and warn of one that may not be a person's."""
-    source, found = stored.source, {}
-    columns = (coder.by_row(name, kind) for name, kind in uses.compared.items())
-    variety = np.array([persons.variety(column.codes[i]) for column in columns])
+    source, found, variety = stored.source, {}, _variety(persons, i, coder, uses)
     crowd = 2 * (variety > MOST_SPELLINGS).sum(axis=0) > len(variety) - (len(variety) > 2)
     if crowd.any():
         person = int(crowd.argmax())
@@ -123,7 +144,7 @@ def _doubts(
             "stands for no id, add it to missing; or set id to a column that names one person."
         )
     several = int((np.bincount(persons.of_row) > 1).sum())
-    unlike = int((2 * (variety > 1).sum(axis=0) > max(len(variety), 2)).sum())
+    unlike = int(_unlike(variety).sum())
     if unlike > _UNLIKE_SHARE * several:
         found["id_joins_different_people"] = (
             f"the rows of {unlike:,} persons differ in most columns. Check that '{source.id}' "

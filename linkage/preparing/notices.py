@@ -112,6 +112,9 @@ def _suspect_values(
                 f"In list '{list_name}', a spreadsheet has rounded long codes of '{name}' to "
                 "scientific notation. Export them again as text.",
             )
+    if column.has_partial_dates:  # only their years can be expected in both lists
+        year = np.unique([date[:4] for date in column.values], return_inverse=True)[1]
+        counts = [np.bincount(year, count) for count in counts]
     for (first, a), (second, b) in combinations(zip(lists, counts, strict=True), 2):
         if not (a.any() and b.any()):
             continue

@@ -26,9 +26,11 @@ _PLAIN = f"{string.ascii_lowercase}{string.digits} \n".encode()
 _WORD, _SAMPLE = re.compile(r"[^\W\d]{5}"), 1000
 # With up to this many digits, 1/23 beside 123 is a flat beside a house, not one code in two forms.
 _SHORT_NUMBER = 4
-# Slips of typing put a separator elsewhere in a few values. If more than this share of the
-# separated numbers clash, their parts vary in length, and the separators of all of them count.
-_CLASHING_SHARE = 0.05
+# Slips of typing move a separator in under 1% of the rows. If more than this share of a list's rows
+# have the rarer of two clashing spellings, the parts vary in length, and all separators count.
+_CLASHING_SHARE = 0.025
+# Below that share, a spelling is such a slip if another has this many times its rows.
+_SLIP = 4
 # A value that recurs in a list does so in one spelling about as often as in two. Where two are this
 # many times as common, the list's values are identifiers that differ only in their separators.
 _FAR_COMMONER, _MANY_VALUES = 4, 30
@@ -79,25 +81,27 @@ def joined(lists: Sequence[Texts], *, names: bool = False, labels: bool = False)
     forms = _shared_forms(texts, bare)
     shared = set(chain(*forms.values()))
     rows = [_rows_of(shared, *own) for own in lists]
-    kept = {
-        text
-        for own, (spellings, counts) in zip(rows, lists, strict=True)
-        for form in _clashing(
-            forms, own, parts, not names and _are_identifiers(spellings, counts, forms, own)
-        )
-        for text in forms[form]
-    }
+    clashing, even, varied = set[str](), set[str](), False
+    for own, (spellings, counts) in zip(rows, lists, strict=True):
+        distinct = not names and _are_identifiers(spellings, counts, forms, own)
+        found = {f: [own[t] for t in forms[f]] for f in _clashing(forms, own, parts, distinct)}
+        clashing.update(found)
+        varied |= sum(sum(n) - max(n) for n in found.values()) > _CLASHING_SHARE * counts.sum()
+        even.update(f for f, n in found.items() if _short(f) or max(n) < _SLIP * (sum(n) - max(n)))
+    clashing = clashing if varied or labels else even
+    kept = {text for form in clashing for text in forms[form]}
     sample = bare[:: len(bare) // _SAMPLE + 1]
     phrases = not names and 2 * sum(bool(_WORD.search(form)) for form in sample) > len(sample)
     changes = {} if labels else dict(parts)
     if not (labels or phrases):
         separated = dict(compress(zip(texts, bare, strict=True), map(ne, texts, bare)))
-        if not names and len(kept.intersection(separated)) > _CLASHING_SHARE * len(separated):
+        if varied and not names:
             kept.update(separated)
         changes |= {text: form for text, form in separated.items() if text not in kept}
     for form, spellings in forms.items():
         apart = kept.intersection(spellings)
-        for same in _groups(form, spellings, parts, rows) if apart else [spellings]:
+        groups = _groups(form, spellings, parts, rows, form in clashing) if apart else [spellings]
+        for same in groups:
             changes |= dict.fromkeys(same, min((changes.get(t, t) for t in same), key=_fullest))
     return Joined({old: new for old, new in changes.items() if old != new}, kept)
 
@@ -109,13 +113,15 @@ def _spaced_value(text: str) -> str:
 
 def _shared_forms(texts: Sequence[str], bare: Sequence[str]) -> dict[str, list[str]]:
     """The bare forms that have several spellings, with those spellings."""
-    last = dict(zip(bare, texts, strict=True))
-    forms: dict[str, list[str]] = {}
-    for i in compress(range(len(texts)), map(ne, texts, map(last.__getitem__, bare))):
-        spellings = forms.setdefault(bare[i], [last[bare[i]]])
-        if texts[i] not in spellings:
-            spellings.append(texts[i])
-    return forms
+    # Sorting hashes finds the few that may be, in a third of the time that a dict of all takes.
+    form, text = (np.fromiter(map(hash, own), np.int64, len(own)) for own in (bare, texts))
+    order = np.argsort(form)
+    form, text = form[order], text[order]
+    twins = np.flatnonzero((form[1:] == form[:-1]) & (text[1:] != text[:-1]))
+    forms: dict[str, set[str]] = {}
+    for i in np.sort(order[np.append(twins, twins + 1)]).tolist():
+        forms.setdefault(bare[i], set()).add(texts[i])
+    return {form: sorted(spellings) for form, spellings in forms.items() if len(spellings) > 1}
 
 
 def _rows_of(wanted: set[str], texts: Sequence[str | None], rows: Ints) -> Counter[str]:
@@ -144,9 +150,12 @@ def _clashing(
     """
     for form, texts in forms.items():
         cuts = {_cuts(parts.get(text, text)) for text in texts if text in own}
-        short = form.isdigit() and len(form) <= _SHORT_NUMBER
-        if len(cuts) > 1 and (distinct or short or frozenset().union(*cuts) not in cuts):
+        if len(cuts) > 1 and (distinct or _short(form) or frozenset().union(*cuts) not in cuts):
             yield form
+
+
+def _short(form: str) -> bool:
+    return form.isdigit() and len(form) <= _SHORT_NUMBER
 
 
 def _cuts(spelling: str) -> frozenset[int]:
@@ -155,18 +164,24 @@ def _cuts(spelling: str) -> frozenset[int]:
 
 
 def _groups(
-    form: str, texts: Iterable[str], parts: Mapping[str, str], rows: Sequence[Counter[str]]
+    form: str,
+    texts: Iterable[str],
+    parts: Mapping[str, str],
+    rows: Sequence[Counter[str]],
+    clashes: bool,
 ) -> Iterable[list[str]]:
-    """The spellings of a clashing `form`, by where their separators are.
+    """The spellings of a `form` that keeps its separators, by where they are.
 
-    A slip must not cut off the bare spelling, so that joins one which far outnumbers its rivals.
+    The bare spelling joins one which far outnumbers its rivals, so that a slip does not cut it off,
+    or the only other, unless the two clash.
     """
     groups: dict[str, list[str]] = {}
     for text in texts:
         groups.setdefault(parts.get(text, text), []).append(text)
     size = {key: sum(own[t] for own in rows for t in same) for key, same in groups.items()}
     rivals = sorted(groups.keys() - {form}, key=size.__getitem__, reverse=True)
-    if form in groups and len(rivals) > 1 and size[rivals[0]] > 2 * size[rivals[1]]:
+    leads = size[rivals[0]] > 2 * size[rivals[1]] if len(rivals) > 1 else not clashes
+    if form in groups and rivals and leads:
         groups[rivals[0]] += groups.pop(form)
     return groups.values()
 

@@ -77,8 +77,8 @@ def test_a_table_gives_its_files_estimate_and_its_hash_follows_its_rows(server, 
 @needs_server
 def test_types_are_read_the_same_whatever_the_servers_settings(server):
     query = (
-        "SELECT date '1990-05-07' a, timestamptz '1990-05-07 00:00Z' b, 70.00::numeric c, 7::float d,"
-        " true e, null f, E'x\"y,\\n50%:z' g;"
+        "SELECT date '1990-05-07' a, timestamptz '1990-05-07 00:00Z' b, 70.00::numeric c,"
+        " 7::float d, true e, null f, E'x\"y,\\n50%:z' g;"
     )
     expected = ("1990-05-07", "1990-05-07 00:00:00+00", "70", "7", "true", "", 'x"y,\n50%:z')
     assert [tuple(cell or "" for cell in row) for row in fetched(query)[0]] == [expected]

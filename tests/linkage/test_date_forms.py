@@ -17,8 +17,9 @@ DAYS = pd.Series(pd.to_datetime(["1931-12-25", "1959-12-31", "1965-06-07", "1990
 DIGITS = DAYS.dt.strftime("%Y%m%d").tolist()
 CLEAN = {"x": DAYS.dt.strftime("%Y-%m-%d")}
 WRITTEN = {
-    "19900507": "1990年5月7日|1990년 5월 7일|１９９０年０５月０７日|一九九〇年五月七日|平成2年5月7日|"
-    "H2.5.7|民國79年5月7日|1990. 5. 7.|١٩٩٠/٠٥/٠٧|۱۹۹۰-۰۵-۰۷|१९९०-०५-०७|1990年5月7日 10:30",
+    "19900507": "1990年5月7日|1990년 5월 7일|１９９０年０５月０７日|一九九〇年五月七日|"
+    "平成2年5月7日|H2.5.7|民國79年5月7日|1990. 5. 7.|١٩٩٠/٠٥/٠٧|۱۹۹۰-۰۵-۰۷|१९९०-०५-०७|"
+    "1990年5月7日 10:30",
     "19891231": "平成元年十二月三十一日",
     "19900500": "1990-05|1990/5|05/1990|May 1990|1990-05-00|1990-05-??|??/05/1990|00.05.1990|"
     "1990年5月|1990-05-XX|199005|19900500|UNMAY1990|--/05/1990|1990-05-",
@@ -48,6 +49,13 @@ def test_partial_dates_agree_as_far_as_they_go():
     assert "partial_dates" in codes_of(lists)
     exactly = prepared({"x": ["1990-05-07"] * 5}, {"x": partial}, {"x": "exact"})
     assert levels_of(exactly) == ["equal", "equal", "other", "other", "equal"]
+
+
+def test_years_beside_whole_dates_are_not_called_another_coding():
+    days = pd.Series(pd.date_range("1950-01-01", periods=200, freq="37D"))
+    for shift, warned in ((0, False), (-621, True)):
+        lists = prepared({"x": days}, {"x": days.dt.year + shift}, {"x": "date"})
+        assert ("coded_differently" in codes_of(lists)) == warned
 
 
 def test_a_rule_links_whole_dates_first_and_then_partial_ones():

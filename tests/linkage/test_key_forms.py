@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from flows import estimate
-from tests.support.forms import codes_of, levels_of, prepared
+from tests.support.forms import codes_of, levels_of, prepared, values_of
 
 SAME_CODE = [
     ("248932828", "248-932-828"),
@@ -85,6 +85,26 @@ def test_signs_and_marks_that_carry_meaning_are_kept():
 def test_separators_that_tell_one_lists_values_apart_are_kept_with_a_warning():
     lists = compared([("1-23", "1/23"), ("12-3", "12 3"), ("4-56", "45-6")], "exact")
     assert levels_of(lists) == ["equal", "equal", "other"]
+    assert "separators_kept" in codes_of(lists)
+
+
+@pytest.mark.parametrize("rows", [1, 20], ids=["slips", "parts of any length"])
+def test_clashes_in_one_list_do_not_cut_off_another_that_has_no_separators(rows):
+    codes = [f"AB{n} {n % 7}CD" for n in range(10, 30)]
+    moved = ["AB 103CD", "AB 114CD", "AB125 CD"]
+    bare = [code.replace(" ", "") for code in codes[3:]]
+    lists = prepared(
+        {"x": codes[3:] * 20 + codes[:3] * 20 + moved * rows}, {"x": bare}, {"x": "exact"}
+    )
+    assert values_of(lists, "a")[: len(bare)] == values_of(lists, "b")
+    assert (" " in values_of(lists, "a")[0]) == (rows > 1)
+    assert ("separators_kept" in codes_of(lists)) == (rows > 1)
+
+
+def test_one_clash_among_many_identifiers_is_kept():
+    numbers = [f"{n}-{n * 7}" for n in range(1000, 1200)]
+    lists = compared([*zip(numbers, numbers, strict=True), ("10007-000", "1000-7000")], "exact")
+    assert levels_of(lists) == ["equal"] * 200 + ["other"]
     assert "separators_kept" in codes_of(lists)
 
 

@@ -56,6 +56,14 @@ def test_an_id_that_is_not_a_persons_is_refused_or_warned_of(clean):
     assert "id_joins_different_people" in codes_of(homes)
 
 
+def test_the_rows_show_whether_the_case_of_an_id_counts(clean):
+    b = clean["b"].reset_index(drop=True)
+    distinct = b.assign(client=[f"{n // 2}{'xX'[n % 2]}" for n in b.index])
+    respelt = pd.concat([b.assign(client=letter + b.person_id) for letter in ("k", "K")])
+    for rows in (distinct, respelt):
+        assert prepared(clean["a"], rows, PERSON, own=BY_ID).lists["b"].rows.rows_used == len(b)
+
+
 def with_visits(rows, seed):
     """Some people come again, and some of them under a surname that nobody else has."""
     again = rows.sample(frac=0.6, replace=True, random_state=1)
