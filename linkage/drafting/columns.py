@@ -1,11 +1,12 @@
 """What one list's columns hold, judged by their values."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -33,7 +34,7 @@ _SAMPLE = 2000
 _AMONG_WORDS = 0.2
 _LONG_NUMBER = re.compile(r"(?:\d[-/. ]?){5,}")  # a year may well be a heading
 _NEAR_DATE = re.compile(
-    r"\d{1,4}[-/. ]*\w{1,9}[-/. ]+\d{2,4}|\d{1,2}[a-z]{3}\d{2,4}", re.IGNORECASE
+    r"\d{1,4}[-/. ]*\w{1,9}[-/. ]+\d{2,4}|\d{1,2}[a-z]{3}\d{2,4}|\d{4}[-/.][01]\d", re.IGNORECASE
 )
 
 
@@ -144,7 +145,8 @@ def profiled(heading: str, spelt: Spelt) -> Column:
             with suppress(InputError):
                 coded = _coded(heading, given, "date")
                 column = Column(heading, given, coded, form)
-                real = pd.to_datetime(pd.Series(coded.values), format="%Y%m%d", errors="coerce")
+                days = pd.Series(coded.values, dtype=str).str.replace("00$", "01", regex=True)
+                real = pd.to_datetime(days, format="%Y%m%d", errors="coerce")
                 whole = column.shares[real.notna().to_numpy()].sum()
                 if dated(values.raw) or whole > 0.5:
                     return column
@@ -169,13 +171,28 @@ def as_whole_name(column: Column) -> Column:
 def _coded(heading: str, spelt: Spelt, kind: Kind) -> CodedColumn:
     """Text is made bare, since one list by itself may keep spaces that another drops."""
     column = Coder({heading: [spelt]}, ()).by_row(heading, kind)
-    (own,) = column.by_list
     if kind != "text" or not any(" " in value for value in column.values):
         return column
-    bare = np.array([value.replace(" ", "") for value in column.values], dtype=object)
-    values, code = np.unique(bare, return_inverse=True)
-    own = replace(own, standard=[text and text.replace(" ", "") for text in own.standard])
-    return CodedColumn(kind, values, [np.append(code, -1)[column.codes[0]]], [own])
+    return _mapped(column, lambda value: value.replace(" ", ""))
+
+
+def _mapped(column: CodedColumn, change: Callable[[str], str]) -> CodedColumn:
+    changed = np.array(list(map(change, column.values)), dtype=object)
+    (own,), (values, code) = column.by_list, np.unique(changed, return_inverse=True)
+    own = replace(own, standard=[text and change(text) for text in own.standard])
+    return CodedColumn(column.kind, values, [np.append(code, -1)[column.codes[0]]], [own])
+
+
+def equally_precise(columns: Sequence[Column]) -> list[Column]:
+    """With dates cut to the month, or to the year, if most of one column's go no further."""
+    dates = [column.shares for column in columns if column.role == "date"]
+    for lacking in ("0000", "00"):
+        if any(own[own.index.str.endswith(lacking)].sum() > 0.5 for own in dates):
+            cut = itemgetter(slice(-len(lacking)))
+            return [
+                replace(c, coded=_mapped(c.coded, cut)) if c.role == "date" else c for c in columns
+            ]
+    return list(columns)
 
 
 def with_derived(own: Sequence[Column], others: Sequence[Sequence[Column]]) -> Iterator[Column]:
@@ -186,6 +203,12 @@ def with_derived(own: Sequence[Column], others: Sequence[Sequence[Column]]) -> I
     for triple in zip(*parts, strict=False) if dates else ():
         with suppress(InputError):
             yield derived("date", triple, "dob")
+    lone_years = not all(parts) and not any(column.role == "date" for column in own)
+    roles = {column.role for column in theirs}
+    if lone_years and ("date" in roles or ("age" in roles and "year" not in roles)):
+        for year in parts[0]:
+            with suppress(InputError):
+                yield derived("date", [year], "dob")
     names = [column for column in own if column.role == "name"]
     for whole in (column for column in theirs if column.role == "whole name"):
         if len(inside := parts_of(whole, names)) > 1:

@@ -15,7 +15,7 @@ import pandas as pd
 from rapidfuzz.fuzz import ratio
 
 from estimation.arrays import Ints
-from linkage.drafting.columns import MOSTLY, Column
+from linkage.drafting.columns import MOSTLY, Column, equally_precise
 from linkage.drafting.vocabulary import SAME_MEANING, SEXES, heading_likeness
 from linkage.preparing.mismatches import sampling_step, sure_pairs, usual_partners
 from linkage.standardising.partial import middle
@@ -51,6 +51,13 @@ class Match:
 
 def paired(first: Sequence[Column], second: Sequence[Column]) -> tuple[list[Match], Pairs | None]:
     """The matching columns, and the rows that are surely one person."""
+    cut = equally_precise(given := [*first, *second])
+    matches, pairs = _paired(cut[: len(first)], cut[len(first) :])
+    whole = dict(zip(cut, given, strict=True))
+    return [replace(m, first=whole[m.first], second=whole[m.second]) for m in matches], pairs
+
+
+def _paired(first: Sequence[Column], second: Sequence[Column]) -> tuple[list[Match], Pairs | None]:
     usable = ([c for c in own if c.role not in ("row number", "empty")] for own in (first, second))
     possible = list(product(*usable))
     by_values = _best(filter(None, (_by_values(a, b) for a, b in possible)))

@@ -203,7 +203,8 @@ def _identifiers(
             c for c in shared if c.role in ("name", "whole name", "date", "day", "year", "age")
         ]
         codes = [c for c in own if c.role == "code" and c.filled > MOSTLY]
-        for column in sorted(codes, key=lambda c: -len(c.shares)) if len(personal) > 1 else ():
+        telling = len(personal) > 1 or any(c.role == "whole name" for c in personal)
+        for column in sorted(codes, key=lambda c: -len(c.shares)) if telling else ():
             recurs = len(column.shares) < (1 + MOSTLY) / 2 * (column.codes >= 0).sum()
             same = sorted(_agreeing(column.codes, other.codes) for other in personal)
             if recurs and same[len(same) // 2] > MOSTLY * MOSTLY:

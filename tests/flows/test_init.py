@@ -87,6 +87,15 @@ def test_a_whole_name_and_an_age_are_derived_for_the_other_list(drafted):
     assert_it_runs()
 
 
+@pytest.mark.parametrize("length", [4, 7], ids=["years", "months"])
+def test_partial_dates_are_paired_with_whole_ones(drafted, length):
+    config = drafted(A, B.drop(columns="dob").assign(x=B.dob.str[:length]))
+    own = config["lists"]["b"]
+    assert config["fields"]["dob"] == "date"
+    assert (own.get("columns") or own["derive"]) == {"dob": "date(x)" if length == 4 else "x"}
+    assert_it_runs()
+
+
 def test_a_row_for_each_visit_gets_an_id(drafted):
     b = B.assign(client=[f"K{n}" for n in np.random.default_rng(1).permutation(len(B))])
     visits = pd.concat([b, b.sample(frac=1, replace=True, random_state=1)])
