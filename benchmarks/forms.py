@@ -2,6 +2,7 @@
 
 python -m benchmarks.forms cases
 python -m benchmarks.forms drafts
+python -m benchmarks.forms losses
 """
 
 import sys
@@ -9,8 +10,12 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import pandas as pd
+
+from flows import simulate_lists
 from flows.drafting.method import draft
-from tests.support import SHARED, read_text_csv
+from tests.support import PERSON, SHARED, perfect_linkage, read_text_csv
+from tests.support.cases import Case
 from tests.support.forms import total_of_config
 
 WRITTEN = {"essnet": "essnet-households", "rldata": "rldata", "unequal": "truth/unequal"}
@@ -57,5 +62,26 @@ def drafts() -> None:
             print(f"| {name} | {title} | {cells} |", flush=True)
 
 
+def losses() -> None:
+    """The error against perfect linkage where one list has lost part of a date or a name."""
+    parts, errors = PERSON | {"postcode": "exact"}, []
+    whole = {"name": "full_name", "dob": "date", "sex": "exact", "postcode": "exact"}
+    for seed in range(1, 7):
+        lists = simulate_lists(5000, {"a": 0.9, "b": 0.4}, seed=seed)
+        a, b = (rows.assign(name=rows.forename + " " + rows.surname) for rows in lists.values())
+        forms = {
+            "Nothing": (b, parts),
+            "The day": (b.assign(dob=b.dob.str[:7]), parts),
+            "The day and the month": (b.assign(dob=b.dob.str[:4]), parts),
+            "Which word is the surname": (b, whole),
+            "That, and the day": (b.assign(dob=b.dob.str[:7]), whole),
+        }
+        totals = {t: Case({"a": a, "b": x}, f).total(bootstrap=0) for t, (x, f) in forms.items()}
+        errors.append({t: own.estimate / perfect_linkage(lists) - 1 for t, own in totals.items()})
+    print("| Lost | Mean error | Range |\n" + "| --- " * 3 + "|")
+    for title, own in pd.DataFrame(errors).items():
+        print(f"| {title} | {own.mean():+.2%} | {own.min():+.2%} to {own.max():+.2%} |")
+
+
 if __name__ == "__main__":
-    {"cases": cases, "drafts": drafts}[sys.argv[1]]()
+    {"cases": cases, "drafts": drafts, "losses": losses}[sys.argv[1]]()
