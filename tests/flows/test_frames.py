@@ -30,15 +30,20 @@ def typed(small_lists):
     return a, b.assign(sex=b.sex.astype("category"))
 
 
+def result_with(a, b):
+    return estimate({"<i>a": a, "b": b}, PERSON, linkage_free=METHOD)
+
+
+@pytest.fixture(scope="module")
+def result(typed):
+    return result_with(*typed)
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_a_frame_gives_the_estimate_of_pandas(typed, form):
+def test_a_frame_gives_the_estimate_of_pandas(typed, result, form):
     a, b = typed
     zoned = b.assign(dob=b.dob.dt.tz_localize("Etc/GMT-9")) if form != "relation" else b
-    found, expected = (
-        estimate({"a": a, "b": own}, PERSON, linkage_free=METHOD).estimates
-        for own in (FORMS[form](zoned), b)
-    )
-    assert found == expected
+    assert result_with(a, FORMS[form](zoned)).estimates == result.estimates
 
 
 def test_another_object_is_refused(typed):
@@ -46,8 +51,7 @@ def test_another_object_is_refused(typed):
         estimate({"a": typed[0], "b": [1]}, PERSON)
 
 
-def test_a_notebook_shows_the_total_with_its_status_and_names_stay_text(typed):
-    result = estimate(dict(zip(("<i>a", "b"), typed, strict=True)), PERSON, linkage_free=METHOD)
+def test_a_notebook_shows_the_total_with_its_status_and_names_stay_text(result):
     page, total = result._repr_html_(), result.estimates["linkage_free"].total
     assert f"<td>{total.estimate:,.0f}</td>" in page
     assert f"<td>{total.status}</td>" in page
