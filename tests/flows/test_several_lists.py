@@ -48,7 +48,13 @@ def test_auto_gives_the_table_and_the_model_of_perfect_linkage(three, by_auto):
     found, exact = (result.estimates["multiple_systems"].total for result in (by_auto, perfect))
     assert found.details["interactions"] == ["a*b"] and found.status == "ok"
     assert found.estimate == pytest.approx(exact.estimate, rel=0.01)
-    assert exact.se < found.se < 1.5 * exact.se
+    assert found.se < 1.5 * exact.se
+    # Link errors also change how often a replicate chooses another model, so that is held fixed.
+    sure, unsure = (
+        total_of(three, fields, method=method | {"model": "a*b + c"})
+        for fields, method in ((None, BY_ID), (FIELDS, AUTO))
+    )
+    assert sure.se < unsure.se < 1.5 * sure.se
     # Each record is counted once.
     assert found.details["on_list"] == pytest.approx(
         {n: len(rows) for n, rows in three.items()}, abs=1
