@@ -29,8 +29,6 @@ _SHORT_NUMBER = 4
 # Slips of typing move a separator in under 1% of the rows. If more than this share of a list's rows
 # have the rarer of two clashing spellings, the parts vary in length, and all separators count.
 _CLASHING_SHARE = 0.025
-# Below that share, a spelling is such a slip if another has this many times its rows.
-_SLIP = 4
 # A value that recurs in a list does so in one spelling about as often as in two. Where two are this
 # many times as common, the list's values are identifiers that differ only in their separators.
 _FAR_COMMONER, _MANY_VALUES = 4, 30
@@ -81,14 +79,12 @@ def joined(lists: Sequence[Texts], *, names: bool = False, labels: bool = False)
     forms = _shared_forms(texts, bare)
     shared = set(chain(*forms.values()))
     rows = [_rows_of(shared, *own) for own in lists]
-    clashing, even, varied = set[str](), set[str](), False
+    clashing, varied = set[str](), False
     for own, (spellings, counts) in zip(rows, lists, strict=True):
         distinct = not names and _are_identifiers(spellings, counts, forms, own)
         found = {f: [own[t] for t in forms[f]] for f in _clashing(forms, own, parts, distinct)}
         clashing.update(found)
         varied |= sum(sum(n) - max(n) for n in found.values()) > _CLASHING_SHARE * counts.sum()
-        even.update(f for f, n in found.items() if _short(f) or max(n) < _SLIP * (sum(n) - max(n)))
-    clashing = clashing if varied or labels else even
     kept = {text for form in clashing for text in forms[form]}
     sample = bare[:: len(bare) // _SAMPLE + 1]
     phrases = not names and 2 * sum(bool(_WORD.search(form)) for form in sample) > len(sample)

@@ -98,7 +98,7 @@ def test_clashes_in_one_list_do_not_cut_off_another_that_has_no_separators(rows)
     )
     assert values_of(lists, "a")[: len(bare)] == values_of(lists, "b")
     assert (" " in values_of(lists, "a")[0]) == (rows > 1)
-    assert ("separators_kept" in codes_of(lists)) == (rows > 1)
+    assert "separators_kept" in codes_of(lists)
 
 
 def test_one_clash_among_many_identifiers_is_kept():
