@@ -40,7 +40,7 @@ def additions(model: Model, correction: str, lists: int, present: int) -> Floats
     if correction == "bailey":
         return np.array([0.0, 0.0, -1.0, 1.0])
     if correction == "rivest-levesque":
-        dependent = t > 2 and bool(model.interactions)
+        dependent = t > 2 and bool(model.interactions or model.shapes)
         once, twice = ((t - 3) / (2 * t), 4.0) if dependent else ((t - 2) / (2 * t), 2.0)
         return np.select([order == 1, order == 2], [once, twice / (t * (t - 1))])
     return (order > 0) * {"none": 0.0, "evans-bonett": 0.5 ** (t - 1), "firth": 0.5}[correction]
@@ -73,6 +73,6 @@ def missing_cells(tables: Floats, models: Sequence[Model], correction: str, pres
     for model, rows in rows_of.items():
         fits = fit(adjusted(tables[rows], model, correction, present), [model])
         # Without a correction a limit may be 0/0, unless one list simply contains the others.
-        limits_count = correction != "none" or not model.interactions
+        limits_count = correction != "none" or not (model.interactions or model.shapes)
         missing[rows] = np.where(fits.exists | limits_count, fits.missing, np.nan)
     return missing

@@ -38,7 +38,10 @@ def packed(models: Sequence[Model]) -> Models:
 
 
 def fit(tables: Floats, models: Sequence[Model]) -> Fits:
-    """Fit one model to each row of `tables`, or each model to one table."""
+    """Fit one model to each row of `tables`, or each model to one table.
+
+    The models must agree in their `shapes`.
+    """
     tables = np.ascontiguousarray(np.atleast_2d(tables), dtype=float)
     table, model = (
         np.array(index)
@@ -46,5 +49,6 @@ def fit(tables: Floats, models: Sequence[Model]) -> Fits:
     )
     beta = np.zeros((len(table), max(model.parameters for model in models)))
     mu = np.zeros((len(table), tables.shape[1]))
-    outcome, value = fit_each(tables, packed(models), table, model, beta, mu).T
+    columns = models[0].columns(tables.shape[1].bit_length() - 1)
+    outcome, value = fit_each(tables, packed(models), columns, table, model, beta, mu).T
     return Fits(outcome.astype(np.int64), value, beta, mu)

@@ -28,6 +28,8 @@ _STILL_MOVING = 0.3
 _TINY_LOG, _FALLING, _SETTLED = -8, 0.1, 1e-4
 # Criteria this close are a tie, which the earlier model keeps.
 _TIE = 1e-7
+# The share by which a move may prove better than it promised.
+_LEEWAY = 0.1
 
 
 class Models(NamedTuple):
@@ -41,15 +43,24 @@ class Models(NamedTuple):
 @kernel
 def _transform(values: Floats, upwards: bool) -> None:
     """Replace each entry by the sum over its subsets if `upwards`, and else over its supersets."""
-    bit = 1
-    while bit < len(values):
-        for block in range(0, len(values), 2 * bit):
-            for low in range(block, block + bit):
-                if upwards:
-                    values[low + bit] += values[low]
-                else:
-                    values[low] += values[low + bit]
-        bit *= 2
+    # Two lists a pass, with unsigned places that need no check of sign: several times as fast.
+    cells, bit = np.uint64(len(values)), np.uint64(1)
+    while bit + bit < cells:
+        for block in range(np.uint64(0), cells, np.uint64(4) * bit):
+            for a in range(block, block + bit):
+                b, c, d = a + bit, a + bit + bit, a + bit + bit + bit
+                if not upwards:
+                    a, b, c, d = d, c, b, a  # noqa: PLW2901
+                first, third = values[a], values[c]
+                values[b] += first
+                values[c] = third + first
+                values[d] = (values[d] + third) + values[b]
+        bit *= np.uint64(4)
+    for low in range(bit if bit < cells else np.uint64(0)):
+        if upwards:
+            values[low + bit] += values[low]
+        else:
+            values[low] += values[low + bit]
 
 
 @kernel
@@ -82,6 +93,7 @@ def _fit(
     margins: Floats,
     terms: Ints,
     tied: Ints,
+    columns: Floats,
     beta: Floats,
     mu: Floats,
     to_beat: float,
@@ -90,9 +102,10 @@ def _fit(
 
     A parameter whose terms nobody is in is minus infinity, and its cells drop out. The empty
     history takes part only if it has a count. A fit that cannot reach `to_beat` is abandoned.
+    Each row of `columns` is a further column of the design. Their parameters come last.
     """
-    cells = len(counts)
-    place = np.full(tied.max() + 1, -1)
+    cells, of_terms = len(counts), tied.max() + 1
+    place = np.full(of_terms + len(columns), -1)
     size = 0
     for i in range(len(terms)):
         if margins[terms[i]] > 0 and place[tied[i]] < 0:
@@ -106,9 +119,14 @@ def _fit(
     _transform(dead, True)
     _transform(eta, True)
     dead[0] = counts[0] == 0
+    for e in range(len(columns)):
+        place[of_terms + e] = size
+        size += 1
+        for c in range(cells):
+            eta[c] += beta[of_terms + e] * columns[e, c]
     information = np.empty((size, size))
     value = -np.inf
-    for _ in range(_MOST_STEPS if size else 0):
+    for _ in range(_MOST_STEPS if len(columns) < size < cells + (counts[0] > 0) else 0):
         value = 0.0
         for c in range(cells):
             sums[c] = mu[c] = 0.0 if dead[c] else np.exp(eta[c])
@@ -123,6 +141,17 @@ def _fit(
                 for j in range(len(terms)):
                     if 0 <= place[tied[j]] <= row:
                         information[row, place[tied[j]]] += sums[terms[i] | terms[j]]
+        for e in range(len(columns)):
+            row = place[of_terms + e]
+            for c in range(cells):
+                sums[c] = mu[c] * columns[e, c]
+                step[row] += counts[c] * columns[e, c] - sums[c]
+                for f in range(e + 1):
+                    information[row, place[of_terms + f]] += sums[c] * columns[f, c]
+            _transform(sums, False)
+            for i in range(len(terms)):
+                if place[tied[i]] >= 0:
+                    information[row, place[tied[i]]] += sums[terms[i]]
         if not _solve(information, step, size):
             break
         change[:] = 0.0
@@ -132,6 +161,10 @@ def _fit(
                 change[terms[i]] = step[place[tied[i]]]
                 longest = max(longest, abs(change[terms[i]]))
         _transform(change, True)
+        for e in range(len(columns)):
+            longest = max(longest, abs(step[place[of_terms + e]]))
+            for c in range(cells):
+                change[c] += step[place[of_terms + e]] * columns[e, c]
         gain, highest, lowest = 0.0, 0.0, 0.0
         for c in range(cells):
             if not dead[c]:
@@ -166,7 +199,13 @@ def _fit(
 
 @kernel
 def _fit_afresh(
-    counts: Floats, margins: Floats, terms: Ints, tied: Ints, beta: Floats, mu: Floats
+    counts: Floats,
+    margins: Floats,
+    terms: Ints,
+    tied: Ints,
+    columns: Floats,
+    beta: Floats,
+    mu: Floats,
 ) -> tuple[int, float]:
     """Fit from independent lists that cover two thirds of the population."""
     beta[:] = 0.0
@@ -176,7 +215,7 @@ def _fit_afresh(
         if terms[i] & (terms[i] - 1) == 0 and margins[terms[i]] > 0:
             beta[tied[i]] = np.log(margins[terms[i]] / (size - margins[terms[i]]))
             beta[0] += np.log1p(-margins[terms[i]] / size)
-    return _fit(counts, margins, terms, tied, beta, mu, -np.inf)
+    return _fit(counts, margins, terms, tied, columns, beta, mu, -np.inf)
 
 
 @kernel
@@ -188,14 +227,22 @@ def _margins(counts: Floats) -> Floats:
 
 @kernel
 def fit_each(
-    tables: Floats, models: Models, table: Ints, model: Ints, beta: Floats, mu: Floats
+    tables: Floats,
+    models: Models,
+    columns: Floats,
+    table: Ints,
+    model: Ints,
+    beta: Floats,
+    mu: Floats,
 ) -> Floats:
     """Fit `model[i]` to `table[i]` into row `i` of `beta` and `mu`. Returns (outcome, value)."""
     out = np.empty((len(table), 2))
     for i in range(len(table)):
         first, last = models.starts[model[i]], models.starts[model[i] + 1]
         counts, terms, tied = tables[table[i]], models.terms[first:last], models.tied[first:last]
-        out[i, 0], out[i, 1] = _fit_afresh(counts, _margins(counts), terms, tied, beta[i], mu[i])
+        out[i, 0], out[i, 1] = _fit_afresh(
+            counts, _margins(counts), terms, tied, columns, beta[i], mu[i]
+        )
     return out
 
 
@@ -209,7 +256,7 @@ def best_so_far(tables: Floats, models: Models, warm: Floats, price: float) -> I
     """
     found = [(0, 0)][:0]
     absent = np.zeros(len(warm), dtype=np.bool_)
-    beta, mu = np.empty(warm.shape[1]), np.empty(tables.shape[1])
+    beta, mu, none = np.empty(warm.shape[1]), np.empty(tables.shape[1]), np.empty((0, 0))
     for t in range(len(tables)):
         counts, margins = tables[t], _margins(tables[t])
         ceiling = 0.0
@@ -226,7 +273,7 @@ def best_so_far(tables: Floats, models: Models, warm: Floats, price: float) -> I
             for i in range(last - first):
                 beta[i] = warm[m, i]
             terms, tied = models.terms[first:last], models.tied[first:last]
-            outcome, value = _fit(counts, margins, terms, tied, beta, mu, to_beat)
+            outcome, value = _fit(counts, margins, terms, tied, none, beta, mu, to_beat)
             absent[m] = outcome in (AT_A_LIMIT, NO_ESTIMATE)
             if outcome == EXISTS and value > to_beat:
                 best = price * (last - first) - 2 * value
@@ -253,36 +300,86 @@ def may_toggle(included: Flags, term: int, max_order: int) -> bool:
 
 
 @kernel
-def descend(counts: Floats, included: Flags, max_order: int, price: float) -> float:
-    """Move `included` to its best neighbour until none is better. Returns its criterion."""
+def _promise(margins: Floats, mu: Floats, terms: Ints, beta: Floats, moves: Ints) -> Floats:
+    """About how far each move would raise twice the log-likelihood of the fit `mu`, with no refit.
+
+    These are the score and Wald tests, or their forms as a deviance if those are more hopeful.
+    """
+    sums = mu.copy()
+    sums[0] = 0.0
+    _transform(sums, False)
+    live = np.flatnonzero(margins[terms] > 0)
+    own, size = terms[live], len(live)
+    root, column = np.empty((size, size)), np.zeros(size)
+    for i in range(size):
+        for j in range(i + 1):
+            root[i, j] = sums[own[i] | own[j]]
+    promise = np.zeros(len(moves))
+    if not _solve(root, column, size):
+        return promise
+    for m in range(len(moves)):
+        term = moves[m]
+        at, seen, expected, explained = -1, margins[term], sums[term], 0.0
+        for i in range(size):
+            at = i if own[i] == term else at
+        for i in range(size):
+            value = (1.0 if i == at else 0.0) if at >= 0 else sums[own[i] | term]
+            for k in range(i):
+                value -= root[i, k] * column[k]
+            column[i] = value / root[i, i]
+            explained += column[i] ** 2
+        if at >= 0:
+            effect = beta[live[at]]
+            rough = 2 * (effect + np.expm1(-effect))
+            promise[m] = -min(rough, effect**2) / explained
+        elif explained < (1 - 1e-9) * expected:
+            variance = expected - explained
+            own_gain = (seen * np.log(seen / expected) if seen > 0 else 0.0) - seen + expected
+            promise[m] = max(2 * own_gain * expected, (seen - expected) ** 2) / variance
+    return promise
+
+
+@kernel
+def descend(counts: Floats, included: Flags, max_order: int, price: float, screen: bool) -> float:
+    """Move `included` to its best neighbour until none is better. Returns its criterion.
+
+    With `screen`, neighbours are fitted in order of their promise, and only while that could win.
+    """
     cells, margins, numbers = len(counts), _margins(counts), np.arange(len(counts))
-    beta, mu, by_term, next_by_term = (
-        np.zeros(cells),
-        np.empty(cells),
-        np.zeros(cells),
-        np.zeros(cells),
-    )
+    work, none = np.zeros((5, cells)), np.empty((0, 0))
+    beta, mu, best_mu, by_term, next_by_term = work[0], work[1], work[2], work[3], work[4]
     terms = np.flatnonzero(included)
-    outcome, value = _fit_afresh(counts, margins, terms, numbers[: len(terms)], beta, mu)
+    outcome, value = _fit_afresh(counts, margins, terms, numbers[: len(terms)], none, beta, best_mu)
     if outcome != EXISTS:
         return np.inf
     best = price * len(terms) - 2 * value
     for i in range(len(terms)):
         by_term[terms[i]] = beta[i]
     while True:
-        move = 0
-        for term in range(3, cells):
-            if not may_toggle(included, term, max_order):
-                continue
+        moves = np.array([t for t in range(3, cells) if may_toggle(included, t, max_order)])
+        hopes, move = np.full(len(moves), -np.inf), 0
+        if screen:
+            terms = np.flatnonzero(included)
+            promise = _promise(margins, best_mu, terms, by_term[terms], moves)
+            for m, term in enumerate(moves):
+                gain = promise[m] + _LEEWAY * abs(promise[m])
+                hopes[m] = best - gain + (-price if included[term] else price)
+        for _ in range(len(moves)):
+            m = hopes.argmin()
+            if hopes[m] > best:
+                break
+            term, hopes[m] = moves[m], np.inf
             included[term] = not included[term]
             terms = np.flatnonzero(included)
             included[term] = not included[term]
             for i in range(len(terms)):
                 beta[i] = by_term[terms[i]]
             to_beat = (price * len(terms) - best + _TIE) / 2
-            outcome, value = _fit(counts, margins, terms, numbers[: len(terms)], beta, mu, to_beat)
+            tied = numbers[: len(terms)]
+            outcome, value = _fit(counts, margins, terms, tied, none, beta, mu, to_beat)
             if outcome == EXISTS and value > to_beat:
                 best, move = price * len(terms) - 2 * value, term
+                mu, best_mu = best_mu, mu
                 next_by_term[:] = 0.0
                 for i in range(len(terms)):
                     next_by_term[terms[i]] = beta[i]

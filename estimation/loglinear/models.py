@@ -10,6 +10,7 @@ import numpy as np
 
 from estimation.arrays import Floats
 from estimation.errors import InputError, suggestion
+from estimation.loglinear.heterogeneity import KINDS, Heterogeneity, parse_heterogeneity
 
 NAMED_MODELS = ("independent", "saturated", "quasi-symmetry", "partial-quasi-symmetry")
 
@@ -20,10 +21,20 @@ class Model(NamedTuple):
     terms: tuple[int, ...]
     tied: tuple[int, ...]
     name: str = ""
+    heterogeneity: Heterogeneity | None = None
+
+    @property
+    def shapes(self) -> tuple[tuple[float, ...], ...]:
+        return self.heterogeneity.shapes if self.heterogeneity else ()
 
     @property
     def parameters(self) -> int:
-        return max(self.tied) + 1
+        return max(self.tied) + 1 + len(self.shapes)
+
+    def columns(self, lists: int) -> Floats:
+        """A row for each parameter of heterogeneity, with its value at each history."""
+        shapes = np.array(self.shapes, dtype=float).reshape(-1, lists + 1)
+        return np.ascontiguousarray(shapes[:, np.bitwise_count(np.arange(2**lists))])
 
     @property
     def interactions(self) -> list[int]:
@@ -35,16 +46,16 @@ class Model(NamedTuple):
         """A row for each history, the empty one too, and a column for each parameter."""
         terms = np.array(self.terms)
         applies = np.arange(2**lists)[:, None] & terms == terms
-        return applies.astype(float) @ np.eye(self.parameters)[list(self.tied)]
+        by_term = applies.astype(float) @ np.eye(max(self.tied) + 1)[list(self.tied)]
+        return np.hstack([by_term, self.columns(lists).T])
 
     def formula(self, lists: Sequence[str]) -> str:
         if self.name:
             return self.name
         joined = self.interactions
         alone = [1 << j for j in range(len(lists)) if not any(t >> j & 1 for t in joined)]
-        return " + ".join(
-            sorted(term_name(t, lists) for t in joined) + [term_name(t, lists) for t in alone]
-        )
+        names = sorted(term_name(t, lists) for t in joined) + [term_name(t, lists) for t in alone]
+        return " + ".join(names + ([self.heterogeneity.name] if self.heterogeneity else []))
 
 
 def term_name(term: int, lists: Sequence[str]) -> str:
@@ -68,7 +79,7 @@ def from_terms(terms: Iterable[int]) -> Model:
 
 
 def parse_model(text: str, lists: Sequence[str]) -> Model:
-    """A named model, or a formula such as "A*B + C". Every list gets a main effect."""
+    """A named model, or a formula such as "A*B + C" or "A*B + darroch". Every list gets a main effect."""
     count, every = len(lists), 2 ** len(lists) - 1
     if text == "independent":
         return hierarchical(count)
@@ -90,20 +101,38 @@ def parse_model(text: str, lists: Sequence[str]) -> Model:
             else f"partial-quasi-symmetry({term_name(free, lists)})"
         )
         return Model(tuple(range(every)), tuple(numbers[kind] for kind in kinds), name)
-    terms = [parse_term(term, lists) for term in text.split("+")]
+    parts = [part.strip() for part in text.split("+")]
+    kinds_of = {p: None if p in lists else parse_heterogeneity(p, count) for p in parts}
+    terms = [parse_term(part, lists) for part, kind in kinds_of.items() if kind is None]
     if every in terms:
         raise InputError(
             f"The term '{term_name(every, lists)}' joins all the lists, and no capture table can "
             'identify it. Remove a list from it; the richest model is "saturated".'
         )
-    return hierarchical(count, terms)
+    heterogeneity, *others = [kind for kind in kinds_of.values() if kind] or [None]
+    if others:
+        raise InputError(f"The model '{text}' has two kinds of heterogeneity. Keep one.")
+    model = hierarchical(count, terms)._replace(heterogeneity=heterogeneity)
+    if not is_identifiable(model, count):
+        raise InputError(
+            f"No table of {count} lists can tell the heterogeneity in '{text}' from its "
+            "interactions. Remove an interaction."
+        )
+    return model
+
+
+def is_identifiable(model: Model, lists: int) -> bool:
+    """Whether a table with no empty cell would settle every parameter."""
+    if not model.shapes:
+        return True
+    return bool(np.linalg.matrix_rank(model.design(lists)[1:]) == model.parameters)
 
 
 def parse_term(text: str, names: Sequence[str]) -> int:
     term = 0
     for part in [text] if text.strip() in names else re.split(r"[*:·]", text):
         if part.strip() not in names:
-            choices = [*names, *NAMED_MODELS, "bic", "aic"]
+            choices = [*names, *NAMED_MODELS, *KINDS, "bic", "aic"]
             raise InputError(
                 f"The model's term '{text.strip()}' names '{part.strip()}', which is no list. "
                 + suggestion(part.strip(), choices)

@@ -26,6 +26,10 @@ _PAIRS_IN_A_START = 5
 # a difference of over 10 is very strong evidence, which resampling seldom reverses.
 _WORTH_RESTARTING = 10.0
 _TABLES_AT_ONCE = 25
+# From this many lists on, fitting every neighbour at every step of every replicate takes minutes.
+# Replicates then fit only the promising ones, which nearly always leads to the same model, and
+# restart from no more than so many minima. The table's own search is never cut short.
+_SCREENED_FROM, _MOST_SCREENED_RESTARTS = 9, 3
 
 
 @dataclass(frozen=True)
@@ -100,9 +104,11 @@ class Ranking:
         """Repeat the choice on each of `tables`, which are variations of the ranked one."""
         lists = tables.shape[1].bit_length() - 1
         if self.downhill and self.search.top is None:
-            order = self.search.order(lists)
+            order, screen = self.search.order(lists), lists >= _SCREENED_FROM
             found = thread_map(
-                lambda t: _minima(t, self.restarts, order, self.price), list(tables), threads
+                lambda t: _minima(t, self.restarts, order, self.price, screen),
+                list(tables),
+                threads,
             )
             rows = np.flatnonzero([bool(minima) for minima in found])
             best = [min(minima, key=minima.__getitem__) for minima in found if minima]
@@ -145,6 +151,9 @@ def rank_models(counts: Floats, search: Search, seed: int) -> Ranking:
         restarts = list(dict.fromkeys([hierarchical(lists), *close]))
         around = {model for centre in restarts for model in _neighbours(centre, lists, order)}
         models = sorted(around | set(restarts), key=lambda model: (len(model.terms), model.terms))
+        if lists >= _SCREENED_FROM:
+            best = sorted(close, key=minima.__getitem__)[:_MOST_SCREENED_RESTARTS]
+            restarts = [restarts[0], *(model for model in restarts[1:] if model in best)]
     fits = fit(counts, models)
     scores = criterion_scores(counts, models, fits.value, price)
     ranked = np.flatnonzero(fits.exists)
@@ -189,11 +198,11 @@ def _starts(lists: int, random_starts: int, seed: int) -> list[Model]:
 
 
 def _minima(
-    counts: Floats, starts: Sequence[Model], order: int, price: float
+    counts: Floats, starts: Sequence[Model], order: int, price: float, screen: bool = False
 ) -> dict[Model, float]:
     minima = {}
     for start in starts:
         included = _included(start, len(counts).bit_length() - 1)
-        if np.isfinite(score := descend(counts, included, order, price)):
+        if np.isfinite(score := descend(counts, included, order, price, screen)):
             minima[from_terms(np.flatnonzero(included).tolist())] = round(score, 6)
     return minima
