@@ -14,7 +14,7 @@ Verdict = Literal["exists", "not identifiable", "does not exist"]
 def live_design(model: Model, support: Flags) -> tuple[Floats, Flags]:
     """The design without the parameters that are minus infinity, and the cells that it keeps."""
     design = model.design(len(support).bit_length() - 1)
-    finite = design[support].any(axis=0)
+    finite = np.asarray(design[support].any(axis=0))
     finite[len(finite) - len(model.shapes) :] = True
     live = np.asarray(~design[:, ~finite].any(axis=1))
     live[0] = False

@@ -52,3 +52,18 @@ def fit(tables: Floats, models: Sequence[Model]) -> Fits:
     columns = models[0].columns(tables.shape[1].bit_length() - 1)
     outcome, value = fit_each(tables, packed(models), columns, table, model, beta, mu).T
     return Fits(outcome.astype(np.int64), value, beta, mu)
+
+
+def bounded(model: Model, counts: Floats) -> Model:
+    """Chao's model without its negative parameters, which no heterogeneity could cause.
+
+    As in Rcapture, the first that is negative is set to 0, until none is. Other models are kept.
+    """
+    while (unequal := model.heterogeneity) and unequal.is_a_bound and unequal.shapes:
+        fits = fit(counts, [model])
+        negative = np.flatnonzero(fits.beta[0, -len(unequal.shapes) :] < 0)
+        if not len(negative):
+            break
+        kept = tuple(shape for i, shape in enumerate(unequal.shapes) if i != negative[0])
+        model = model._replace(heterogeneity=unequal._replace(shapes=kept))
+    return model

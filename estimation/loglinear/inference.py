@@ -34,11 +34,10 @@ def profile_interval(counts: Floats, model: Model, confidence: float) -> tuple[f
     def likelihood(places: Floats) -> Floats:
         tables = np.tile(counts, (len(places), 1))
         tables[:, 0] = missing = np.maximum(np.exp(places) - _OFFSET, 1e-6)
-        size = observed + missing
-        value = xlogy(tables, np.maximum(fit(tables, [model]).mu, 1e-300) / size[:, None]).sum(
-            axis=1
-        )
-        return np.asarray(gammaln(size + 1) - gammaln(missing + 1) + value)
+        # Scaled by their own sum, the counts of a fit that failed far out cannot seem the best.
+        mu = np.maximum(fit(tables, [model]).mu, 1e-300)
+        value = xlogy(tables, mu / mu.sum(axis=1, keepdims=True)).sum(axis=1)
+        return np.asarray(gammaln(observed + missing + 1) - gammaln(missing + 1) + value)
 
     # Each round narrows the peak fourfold, and each halving below gains a bit of the two ends.
     grid = np.linspace(np.log(_OFFSET), np.log(_FARTHEST * observed + 1), 24)

@@ -47,10 +47,11 @@ def _transform(values: Floats, upwards: bool) -> None:
     cells, bit = np.uint64(len(values)), np.uint64(1)
     while bit + bit < cells:
         for block in range(np.uint64(0), cells, np.uint64(4) * bit):
-            for a in range(block, block + bit):
+            for low in range(block, block + bit):
+                a = np.uint64(low)
                 b, c, d = a + bit, a + bit + bit, a + bit + bit + bit
                 if not upwards:
-                    a, b, c, d = d, c, b, a  # noqa: PLW2901
+                    a, b, c, d = d, c, b, a
                 first, third = values[a], values[c]
                 values[b] += first
                 values[c] = third + first
@@ -365,7 +366,7 @@ def descend(counts: Floats, included: Flags, max_order: int, price: float, scree
                 gain = promise[m] + _LEEWAY * abs(promise[m])
                 hopes[m] = best - gain + (-price if included[term] else price)
         for _ in range(len(moves)):
-            m = hopes.argmin()
+            m = int(hopes.argmin())
             if hopes[m] > best:
                 break
             term, hopes[m] = moves[m], np.inf

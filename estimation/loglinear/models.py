@@ -79,7 +79,7 @@ def from_terms(terms: Iterable[int]) -> Model:
 
 
 def parse_model(text: str, lists: Sequence[str]) -> Model:
-    """A named model, or a formula such as "A*B + C" or "A*B + darroch". Every list gets a main effect."""
+    """A named model, or a formula such as "A*B + C" or "A*B + darroch", with main effects."""
     count, every = len(lists), 2 ** len(lists) - 1
     if text == "independent":
         return hierarchical(count)
@@ -109,10 +109,10 @@ def parse_model(text: str, lists: Sequence[str]) -> Model:
             f"The term '{term_name(every, lists)}' joins all the lists, and no capture table can "
             'identify it. Remove a list from it; the richest model is "saturated".'
         )
-    heterogeneity, *others = [kind for kind in kinds_of.values() if kind] or [None]
-    if others:
+    unequal = [kind for kind in kinds_of.values() if kind]
+    if len(unequal) > 1:
         raise InputError(f"The model '{text}' has two kinds of heterogeneity. Keep one.")
-    model = hierarchical(count, terms)._replace(heterogeneity=heterogeneity)
+    model = hierarchical(count, terms)._replace(heterogeneity=next(iter(unequal), None))
     if not is_identifiable(model, count):
         raise InputError(
             f"No table of {count} lists can tell the heterogeneity in '{text}' from its "
