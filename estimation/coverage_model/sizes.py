@@ -206,11 +206,19 @@ class Sizes:
         """
         if self.fit.likelihood.groups == 1:
             return [np.zeros(len(self.observed))]
-        spread, errors = unexplained_spread(self.fit.posterior, self.fit.point)
+        # A small group's effects are skewed, and their modes would understate how groups differ.
+        means = self.fit.point.plus(self._to_the_mean(self.fit.posterior.within)[0])
+        spread, errors = unexplained_spread(self.fit.posterior, means)
         return [self._laplace(each) for each in (spread, *errors)]
 
     def _laplace(self, spread: Floats) -> Floats:
         """From the odds at the mode to their mean, if the effects have this `spread` about it."""
+        step, by_curvature = self._to_the_mean(spread)
+        moved = (self.fit.chances.mean * self.fit.likelihood.eta(step)).sum(axis=0)
+        return np.asarray(by_curvature - moved)
+
+    def _to_the_mean(self, spread: Floats) -> tuple[Point, Floats]:
+        """The step from the parameters' mode to their mean, and what the log odds gain besides."""
         likelihood, chances, posterior = self.fit.likelihood, self.fit.chances, self.fit.posterior
         on, mean = likelihood.outcomes[:, : likelihood.lists], chances.mean[: likelihood.lists]
         by_cell = np.take(spread.transpose(1, 2, 0), likelihood.group, axis=2)
@@ -219,6 +227,5 @@ class Sizes:
         squares = np.take(np.einsum("hi,gij,hj->hg", on, spread, on), likelihood.group, axis=1)
         squares = chances.of_outcome * (squares - 2 * on @ leaning + of_mean)
         skew = likelihood.outcomes.T @ squares - chances.mean * squares.sum(axis=0)
-        shift = posterior.solve(likelihood.slope(skew * self.observed / self.design_effect))
-        moved = (chances.mean * likelihood.eta(shift)).sum(axis=0)
-        return np.asarray((moved + of_mean - squares.sum(axis=0)) / 2)
+        step = posterior.solve(likelihood.slope(-skew * self.observed / self.design_effect / 2))
+        return step, (of_mean - squares.sum(axis=0)) / 2
