@@ -14,10 +14,14 @@ MOST_LISTS = 10
 
 @dataclass(frozen=True)
 class CaptureTable:
-    """`counts[h]` people have the history `h`. `counts[0]` is unknown, and is held as 0."""
+    """`counts[h]` people have the history `h`. `counts[0]` is unknown, and is held as 0.
+
+    In a weighted sample, a count of 1 stands for `unit` people.
+    """
 
     lists: tuple[str, ...]
     counts: Floats
+    unit: float = 1.0
 
     @property
     def observed(self) -> float:
@@ -28,13 +32,19 @@ class CaptureTable:
         return np.asarray((self.counts[:, None] * histories(len(self.lists))).sum(axis=0))
 
     @property
+    def present(self) -> int:
+        """The lists that have anybody, as a history."""
+        return int(((self.sizes > 0) << np.arange(len(self.lists))).sum())
+
+    @property
     def overlap(self) -> float:
         """The people on more than one list."""
         return float(self.counts[histories(len(self.lists)).sum(axis=1) > 1].sum())
 
     def reordered(self, lists: Sequence[str]) -> "CaptureTable":
-        bits = 1 << np.array([self.lists.index(name) for name in lists])
-        return CaptureTable(tuple(lists), self.counts[histories(len(lists)) @ bits])
+        """Any list that is left out must have nobody."""
+        bits = 1 << np.array([self.lists.index(name) for name in lists], dtype=int)
+        return CaptureTable(tuple(lists), self.counts[histories(len(lists)) @ bits], self.unit)
 
 
 def histories(lists: int) -> Flags:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from estimation import thresholds
+from estimation.multiple_systems.alternatives import carried, sizes_not_rejected
+from estimation.multiple_systems.evidence import judged
 from estimation.result import Estimates, Finding, Status
 
 # On 58 real tables whose missing cell is known, every miss was too low. With this factor on the
@@ -11,7 +13,11 @@ SENSITIVITY = 1.5
 
 
 def with_plausible_range(estimates: Estimates, lists: int, sensitivity: float) -> Estimates:
-    """Give the total `details.plausible`, and a caution if it rests mostly on an assumption."""
+    """Give the total `details.plausible`, and a caution if it rests mostly on an assumption.
+
+    The range spans the interval and the models that the data do not reject, and then stretches the
+    people on no list at its upper end.
+    """
     total = estimates.total
     if (size := total.estimate) is None:
         return replace(estimates, total=total.with_details(plausible=None))
@@ -25,6 +31,9 @@ def with_plausible_range(estimates: Estimates, lists: int, sensitivity: float) -
         ends[1] + max(modelled - size, 0),
     )
     listed = size * (1 - unlisted)
+    if about := total.details.get("not_rejected", sample.get("details", {}).get("not_rejected")):
+        total = total.with_details(not_rejected=carried(about, listed, size))
+        low, high = min([low, *sizes_not_rejected(total)]), max([high, *sizes_not_rejected(total)])
     total = total.with_details(plausible=[low, listed + sensitivity * (high - listed)])
 
     if lists == 2 and thresholds.UNLISTED_WITH_TWO_LISTS.status(unlisted) is not Status.OK:
@@ -36,4 +45,4 @@ def with_plausible_range(estimates: Estimates, lists: int, sensitivity: float) -
             "with the estimate, or add a third list."
         )
         total = total.with_findings([Finding(Status.CAUTION, reason)])
-    return replace(estimates, total=total)
+    return replace(estimates, total=judged(total) if lists > 2 else total)

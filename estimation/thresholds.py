@@ -114,6 +114,26 @@ WIDE_DISAGREEMENT = 1.5
 HETEROGENEITY_ERRORS = 2.0
 # Below this sample coverage the estimator is unstable (Chao and Tsay, 1998).
 STABLE_SAMPLE_COVERAGE = 0.55
+# A model that is not rejected matters if it reaches this share beyond an end of the interval.
+BEYOND_THE_INTERVAL = 0.05
+# It also matters if heterogeneity could add this share to the estimate, however wide the interval:
+# a table that weak cannot tell Darroch's kind from those that hide still more people.
+UNSEEN_HETEROGENEITY = 0.25
+# A kind of person that is 3 / n of the listed may be absent from n of them by chance (the rule of
+# three). In a smaller table than this, that is more than BEYOND_THE_INTERVAL.
+FEWEST_TO_TEST = 60
+# The upper end of an interval over the lower. Beyond 2, not even the first digit is known.
+INTERVAL_FACTOR = Limits(2.0)
+# A size has run off to infinity at this many times what independent lists would give. On real
+# tables, models with a maximum stay within a few hundred times.
+RUNAWAY = 1000.0
+# The people in the largest imputation of a table over those in the smallest. Imputed links move
+# that by a few percent, and imputed covariates not at all.
+IMPUTATIONS_DIFFER = 1.25
+# Vehtari and others (2021) ask for an R-hat under 1.01; 1.1 is the older and laxer rule.
+R_HAT = Limits(1.01, 1.1)
+# 1 / √(effective draws), in posterior standard deviations: 400 draws, as they ask, and 100.
+MONTE_CARLO_ERROR = Limits(0.05, 0.1)
 
 # ---- Lists linked by rules
 

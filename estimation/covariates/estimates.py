@@ -13,6 +13,7 @@ from estimation.covariates.design import JointTable, Terms
 from estimation.covariates.fitting import JointFits, fit_corrected, fit_joint
 from estimation.intervals import with_interval
 from estimation.multiple_systems import checks
+from estimation.multiple_systems.alternatives import largest_credible, rival
 from estimation.multiple_systems.method import CRITERIA, Method
 from estimation.result import Estimate, Finding, Status
 from estimation.streams import stream
@@ -37,7 +38,8 @@ def estimate_subgroups(
 ) -> JointEstimates:
     """Each replicate redraws every count, and chooses again among the best models of the search."""
     counts = table.counts[None]
-    findings = checks.table_findings(CaptureTable(table.lists, table.counts.sum(axis=0)))
+    whole = CaptureTable(table.lists, table.counts.sum(axis=0))
+    findings = checks.table_findings(whole)
     price = method.search.price(table.counts.ravel())
     scores = (
         _stepwise(table, price, method.search.max_order)
@@ -61,13 +63,14 @@ def estimate_subgroups(
         "correction": method.correction,
         **_summary(table, rivals[0]),
     }
-    findings += checks.rival_findings(np.array([scores[terms] for terms in rivals]), totals)
-    findings += checks.fit_findings(details)
     if model in CRITERIA:
-        details["rivals"] = [
-            {"model": table.formula(terms), model: scores[terms], "estimate": total}
+        largest = largest_credible(whole)
+        details["rivals"] = listed = [
+            rival(table.formula(terms), total, largest, **{model: scores[terms]})
             for terms, total in zip(rivals, totals, strict=True)
         ]
+        findings += checks.rival_findings(listed, model)
+    findings += checks.fit_findings(details)
     replicates = _replicates(table, rivals, [fit.beta[0] for fit in fits], price, method, key)
     on_list = fits[0].completed[0] @ histories(len(table.lists))
     subgroups = []

@@ -11,12 +11,12 @@ from estimation.capture_table import CaptureTable
 from estimation.coverage_model.fitting import Block, Outcomes, Table, fitted
 from estimation.loglinear.fitting import fit
 from estimation.loglinear.models import hierarchical
-from estimation.loglinear.search import rank_models
+from estimation.multiple_systems.alternatives import ranking_of
 from estimation.multiple_systems.method import Method
 from estimation.multiple_systems.strata import estimate_stratum
 from estimation.result import Estimate, Finding
 
-_DETAILS = ("model", "interactions", "deviance", "df", "p_value")
+_DETAILS = ("model", "interactions", "deviance", "df", "p_value", "not_rejected")
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ def dependence_of(
     if independent.exists[0]:
         pooled = pooled * independent.mu[0] / np.maximum(expected, 1e-12)
 
-    method = replace(method, lists=tuple(lists))
-    ranked = () if method.model else rank_models(pooled, method.search, method.seed).models
+    method, whole = replace(method, lists=tuple(lists)), CaptureTable(tuple(lists), pooled)
+    ranked = () if method.model else ranking_of(whole, method).models
     model = method.model or next(iter(ranked), hierarchical(len(lists)))
-    found = estimate_stratum(({}, CaptureTable(tuple(lists), pooled)), method)
+    found = estimate_stratum(({}, whole), method)
     design, on = model.design(len(lists))[1:, 1:], table.outcomes.statistics
     interactions = design[:, ~design[on.sum(axis=1) == 1].any(axis=0)]
     findings = [

@@ -9,6 +9,7 @@ from estimation import thresholds
 from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.intervals import with_interval
+from estimation.multiple_systems.alternatives import largest_credible, rival
 from estimation.multiple_systems.closed_form import sample_coverage, zaslavsky_wolfgang
 from estimation.multiple_systems.method import ZASLAVSKY, Method
 from estimation.result import Estimate, Finding, Status
@@ -49,7 +50,7 @@ def _sizes(tables: Floats, estimator: str) -> Floats:
 
 def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator: str) -> Estimate:
     found = sample_coverage(table.counts[None, :])
-    coverage, one_step = found.coverage[0], found.one_step[0]
+    coverage, one_step, largest = found.coverage[0], found.one_step[0], largest_credible(table)
     start = start.with_details(
         sample_coverage=coverage,
         dependence=[
@@ -57,15 +58,16 @@ def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator:
             for pair, overlap in zip(combinations(table.lists, 2), found.overlap[0], strict=True)
         ],
         rivals=[
-            {"model": "sample-coverage-independent", "estimate": found.independent[0]},
-            {"model": "sample-coverage", "estimate": found.dependent[0]},
-            {"model": "sample-coverage-one-step", "estimate": one_step},
+            rival("sample-coverage-independent", found.independent[0], largest),
+            rival("sample-coverage", found.dependent[0], largest),
+            rival("sample-coverage-one-step", one_step, largest),
         ],
     )
     if not coverage < thresholds.STABLE_SAMPLE_COVERAGE:
         return start
     advice = (
-        f'The stable one-step estimate is {one_step:,.0f}: estimator = "sample-coverage-one-step".'
+        f"The stable one-step estimate is {one_step * table.unit:,.0f}: "
+        'estimator = "sample-coverage-one-step".'
     )
     if estimator == "sample-coverage-one-step":
         advice = (

@@ -9,10 +9,17 @@ from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.intervals import with_interval
 from estimation.loglinear.corrections import adjusted, missing_cells
+from estimation.loglinear.fitting import bounded
 from estimation.loglinear.inference import goodness_of_fit, profile_interval, standard_error
 from estimation.loglinear.models import Model, hierarchical, term_name
-from estimation.loglinear.search import Choices, Ranking, rank_models
+from estimation.loglinear.search import Choices, Ranking
 from estimation.multiple_systems import checks
+from estimation.multiple_systems.alternatives import (
+    MOST_RIVALS,
+    largest_credible,
+    ranking_of,
+    rival,
+)
 from estimation.multiple_systems.method import Method
 from estimation.multiple_systems.resampling import (
     bca_levels,
@@ -22,19 +29,17 @@ from estimation.multiple_systems.resampling import (
 )
 from estimation.result import Estimate
 
-_RIVALS_SHOWN = 10
 _ASSUMED_ODDS_RATIOS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 
 
 def estimate_by_model(start: Estimate, table: CaptureTable, method: Method) -> Estimate:
     key, shared = start.stratum or {}, method.shared
-    counts, correction = table.counts, method.correction
-    present = int(((table.sizes > 0) << np.arange(len(table.lists))).sum())
+    counts, correction, present = table.counts, method.correction, table.present
     ranking = shared.ranking if shared else None
     if method.model is None and ranking is None:
-        ranking = rank_models(counts, method.search, method.seed)
-    ranked = ranking.models[:_RIVALS_SHOWN] if ranking else ()
-    models = ranked or [method.model or hierarchical(len(table.lists))]
+        ranking = ranking_of(table, method)
+    ranked = ranking.models[:MOST_RIVALS] if ranking else ()
+    models = ranked or [bounded(method.model or hierarchical(len(table.lists)), counts)]
     model = models[0]
     missing = missing_cells(np.tile(counts, (len(models), 1)), models, correction, present)
 
@@ -79,9 +84,9 @@ def estimate_by_model(start: Estimate, table: CaptureTable, method: Method) -> E
 def _with_rivals(
     result: Estimate, table: CaptureTable, ranking: Ranking, sizes: Floats
 ) -> Estimate:
-    criterion = ranking.search.criterion
+    criterion, largest = ranking.search.criterion, largest_credible(table)
     rivals = [
-        {"model": model.formula(table.lists), criterion: score, "estimate": size}
+        rival(model.formula(table.lists), size, largest, **{criterion: score})
         for model, score, size in zip(ranking.models, ranking.scores, sizes, strict=False)
     ]
     return result.with_details(
@@ -90,7 +95,7 @@ def _with_rivals(
         models_tried=ranking.tried,
         models_with_an_estimate=len(ranking.models),
         rivals=rivals,
-    ).with_findings(checks.rival_findings(ranking.scores[: len(sizes)], sizes))
+    ).with_findings(checks.rival_findings(rivals, criterion, table.unit))
 
 
 def _bootstrapped(

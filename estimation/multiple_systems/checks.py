@@ -1,18 +1,18 @@
 """The checks that set the status of a multiple-systems estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from estimation import thresholds
-from estimation.arrays import Floats
 from estimation.capture_table import CaptureTable
 from estimation.errors import counted
 from estimation.loglinear.existence import existence
 from estimation.loglinear.fitting import fit
 from estimation.loglinear.models import Model, parse_model
 from estimation.loglinear.search import Ranking, criterion_scores
+from estimation.multiple_systems.alternatives import largest_credible
 from estimation.result import Estimate, Finding, Status
 
 _NO_MAXIMUM = {
@@ -20,17 +20,19 @@ _NO_MAXIMUM = {
     "does not exist": "has no maximum-likelihood estimate: the empty cells fail the "
     "Fienberg–Rinaldo condition",
 }
+_POOL = " Small strata can be merged, or share their coverage with pool = true or --pool."
 
 
-def table_findings(table: CaptureTable) -> list[Finding]:
+def table_findings(table: CaptureTable, in_a_sum: bool = False) -> list[Finding]:
+    pool = _POOL * in_a_sum
     empty = [f"'{name}'" for name, size in zip(table.lists, table.sizes, strict=True) if size == 0]
     if len(table.lists) - len(empty) < 2:
-        reason = "Fewer than two lists have anybody here. Merge this stratum with another."
+        reason = "Fewer than two lists have anybody here." + (pool or " Check the table.")
         return [Finding(Status.NOT_ESTIMABLE, reason)]
     if table.overlap == 0:
         reason = (
             "Nobody is on more than one list, so the population could be of any size. "
-            "Check the linkage, or merge small strata."
+            f"Check the linkage.{pool}"
         )
         return [Finding(Status.NOT_ESTIMABLE, reason)]
     if empty:
@@ -49,27 +51,34 @@ def model_findings(
     table: CaptureTable, model: Model, missing: float, fitted: Estimate, in_a_sum: bool
 ) -> list[Finding]:
     """`in_a_sum`: over many strata, the errors of an estimate that rests on a correction cancel."""
-    details = fitted.details
+    details, pool = fitted.details, _POOL * in_a_sum
     if "deviance" not in details or np.isnan(missing):
         verdict = _NO_MAXIMUM.get(existence(model, table.counts), "could not be fitted")
         reason = f"The model {details['model']} {verdict}."
         if np.isnan(missing):
-            return [Finding(Status.NOT_ESTIMABLE, f"{reason} Use a simpler model, or merge lists.")]
+            return [
+                Finding(
+                    Status.NOT_ESTIMABLE, f"{reason} Use a simpler model, or merge lists.{pool}"
+                )
+            ]
         if missing < 1e-6:
             reason = (
                 "A cell that the model needs is empty, so nobody seems to be missed. "
-                "Check that no list was made from another."
+                f"Check that no list was made from another.{pool}"
             )
             return [Finding(Status.CAUTION, reason)]
         reason += " The figure rests on the correction alone. Use a simpler model, or merge lists."
-        return [Finding(Status.CAUTION if in_a_sum else Status.UNRELIABLE, reason)]
+        return [Finding(Status.CAUTION if in_a_sum else Status.UNRELIABLE, reason + pool)]
     findings = []
+    if model.heterogeneity and model.heterogeneity.is_a_bound:
+        reason = "This is a lower bound: people who are very hard to find would add to it."
+        findings.append(Finding(Status.OK, reason))
     size = table.observed + missing
     # For two lists the overlap is n1·n2/N, so this is Chapman's condition n1·n2/N > log N.
     if table.overlap <= np.log(size):
         reason = (
             f"The overlap is only {counted(table.overlap, 'person', 'people')}, which fails "
-            "Chapman's regularity condition: the estimate may be well too low. Merge small strata."
+            f"Chapman's regularity condition: the estimate may be well too low.{pool}"
         )
         findings.append(Finding(Status.CAUTION, reason))
     return findings + fit_findings(details)
@@ -96,21 +105,62 @@ def heterogeneity_findings(
     size = table.observed + found.missing[0]
     score = criterion_scores(table.counts, [model], found.value, ranking.price)[0]
     worse = score > ranking.scores[0] + thresholds.AS_GOOD_A_MODEL
+    worse |= size > largest_credible(table)
     if worse or abs(size - fitted.estimate) < thresholds.HETEROGENEITY_ERRORS * se:
         return []
     reason = (
         f"A model in which people differ in how easily they are caught fits as well, and gives "
-        f'{size:,.0f}. The interval does not allow for it: see model = "quasi-symmetry".'
+        f"{size * table.unit:,.0f}. The interval does not allow for it: "
+        'see model = "quasi-symmetry".'
     )
     return [Finding(Status.CAUTION, reason)]
 
 
-def rival_findings(scores: Floats, sizes: Floats) -> list[Finding]:
-    close = sizes[(scores <= scores[0] + thresholds.CLOSE_RIVAL) & np.isfinite(sizes)]
-    if not len(close) or close.max() < thresholds.WIDE_DISAGREEMENT * close.min():
+def rival_findings(
+    rivals: Sequence[Mapping[str, Any]], criterion: str, unit: float = 1.0
+) -> list[Finding]:
+    close = [r for r in rivals if r[criterion] <= rivals[0][criterion] + thresholds.CLOSE_RIVAL]
+    sizes = [r["estimate"] * unit for r in close if (r["estimate"] or 0.0) > 0]
+    unbounded = any(r.get("unbounded") for r in close)
+    if not sizes or (max(sizes) < thresholds.WIDE_DISAGREEMENT * min(sizes) and not unbounded):
+        return []
+    most = "infinity" if unbounded else f"{max(sizes):,.0f}"
+    reason = (
+        f"Models that fit about as well give from {min(sizes):,.0f} to {most}. The "
+        "data cannot choose among them: publish the interval, and not the estimate alone."
+    )
+    return [Finding(Status.CAUTION, reason)]
+
+
+def power_findings(table: CaptureTable) -> list[Finding]:
+    """In a very small table the correction outweighs the counts, and makes every model agree."""
+    if len(table.lists) == 2 or table.observed >= thresholds.FEWEST_TO_TEST:
         return []
     reason = (
-        f"Models that fit about as well give from {close.min():,.0f} to {close.max():,.0f}. The "
-        "data cannot choose among them: publish the interval, and not the estimate alone."
+        "The table is too small to show whether some people are harder to find than others. "
+        "Publish the estimate as a lower bound."
+    )
+    return [Finding(Status.CAUTION, reason)]
+
+
+def runaway_findings(found: Estimate, largest: float) -> list[Finding]:
+    if found.estimate is None or found.estimate <= largest:
+        return []
+    reason = (
+        "The fit has run off to infinity, and the figure is only where it was stopped. "
+        "Use a simpler model, or merge lists."
+    )
+    return [Finding(Status.UNRELIABLE, reason)]
+
+
+def sparse_findings(strata: Sequence[Estimate], pooled: bool) -> list[Finding]:
+    """Strata that are too small to stand alone make their total too low."""
+    sparse = [s for s in strata if any(_POOL in reason for reason in s.reasons)]
+    share = sum(s.observed or 0.0 for s in sparse) / (sum(s.observed or 0.0 for s in strata) or 1)
+    if pooled or len(strata) < 2 or share <= thresholds.FLAGGED_STRATA_SHARE:
+        return []
+    reason = (
+        f"{len(sparse):,} of {len(strata):,} strata are too sparse to be estimated alone, so the "
+        "total is probably too low. Let them share their coverage, with pool = true or --pool."
     )
     return [Finding(Status.CAUTION, reason)]

@@ -27,6 +27,8 @@ _BY_FORMULA = "estimation.multiple_systems.by_formula:estimate_by_formula"
 ZASLAVSKY = ("zaslavsky-union", "zaslavsky-difference", "zaslavsky-odds-ratio")
 ESTIMATORS = {
     "loglinear": Estimator(_BY_MODEL),
+    "chao": Estimator(_BY_MODEL),
+    "latent-class": Estimator("estimation.multiple_systems.by_classes:estimate_by_classes"),
     "lincoln-petersen": Estimator(_BY_MODEL, 2, 2),
     "sample-coverage": Estimator(_BY_FORMULA, 3),
     "sample-coverage-independent": Estimator(_BY_FORMULA, 3),
@@ -34,6 +36,8 @@ ESTIMATORS = {
     **dict.fromkeys(ZASLAVSKY, Estimator(_BY_FORMULA, 3, 3)),
 }
 CRITERIA = ("bic", "aic")
+# From this many strata on, a dependence that each is too small to see would add up in the total.
+MANY_STRATA = 5
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,13 @@ class Method:
     seed: int = 1
     share_model: bool | None = None  # among strata; by default, if they are many
     shared: SharedModel | None = None  # once it is chosen
+    pool: bool = False
     threads: int = 1
+
+    def shares_a_model(self, strata: int) -> bool:
+        return strata > 1 and (
+            strata >= MANY_STRATA if self.share_model is None else self.share_model
+        )
 
 
 def method_for(
@@ -89,6 +99,8 @@ def method_for(
     order = tuple(lists if correction == "bailey" else sorted(lists))
     if model == "partial-quasi-symmetry":
         model += f"({lists[0]}*{lists[1]})"
+    if estimator == "chao":
+        model = _with_chaos_bound(model, lists)
     fixed = None if model in CRITERIA else parse_model(model, order)
     if function != _BY_MODEL:
         if fixed:
@@ -97,10 +109,18 @@ def method_for(
     search = replace(search, criterion=model if model in CRITERIA else "bic")
     if not fixed:
         search.candidates(len(lists))
-    correction = "none" if estimator == "lincoln-petersen" else correction
+    correction = correction if estimator == "loglinear" else "none"
     return Method(
         order, estimator, hierarchical(2) if len(lists) == 2 else fixed, correction, search
     )
+
+
+def _with_chaos_bound(model: str, lists: Sequence[str]) -> str:
+    """The formula with Chao's term. Interactions are only those that are named."""
+    if model in ("saturated", "quasi-symmetry") or model.startswith("partial-quasi-symmetry"):
+        raise InputError(f"'chao' does not go with '{model}'. Name interactions, as in \"A*B\".")
+    bound = "chao" if "chao" not in lists else "CHAO"
+    return bound if model in (*CRITERIA, "independent") else f"{model} + {bound}"
 
 
 def _pair_first(lists: Sequence[str], model: str) -> tuple[str, ...]:

@@ -47,6 +47,7 @@ class CaptureSettings(Section):
     ranking: Literal[1, 2] = 1
     sample_size: Literal["cases", "cells"] = "cases"
     share_model: bool | None = None
+    pool: bool = False
 
     def method(self, lists: Sequence[str], seed: int, confidence: float) -> Method:
         options = self.model_dump(
@@ -54,12 +55,17 @@ class CaptureSettings(Section):
         )
         search = Search(top=None if self.top == "all" else self.top, **options)
         method = method_for(lists, self.estimator, self.model, self.correction, search)
+        if self.pool and not self.is_loglinear:
+            raise InputError(f"pool does not go with '{self.estimator}'. Use \"loglinear\".")
+        if self.pool and self.share_model is False:
+            raise InputError("Pooled strata share one model. Remove pool, or share_model.")
         return replace(
             method,
             replicates=self.bootstrap,
             seed=seed,
             confidence=confidence,
             share_model=self.share_model,
+            pool=self.pool,
         )
 
     @property
@@ -76,6 +82,8 @@ class TableSettings(CaptureSettings, FileSettings):
 
     by: Texts = []
     count: str | None = None
+    weight: str | None = None
+    imputation: str | None = None
     coverage_model: Terms = []
     sensitivity: Sensitivity = SENSITIVITY
     seed: Seed = 1

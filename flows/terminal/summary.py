@@ -1,5 +1,6 @@
 """Progress bars and the summary. Users' text is never read as markup or as control codes."""
 
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -21,6 +22,10 @@ _COLOURS = {
 }
 _MOST_STRATA_SHOWN = 12
 _MOST_RIVALS_SHOWN = 5
+_PLAUSIBLE = (
+    "This also allows for what the data cannot show. Its lower end is the safer one: people who "
+    "are hard to find make an estimate too low."
+)
 
 
 def progress_bars() -> Progress:
@@ -72,6 +77,7 @@ def _print_total(
         grid.add_row(f"{100 * confidence:g}% interval", interval(total))
     if plausible := total.details.get("plausible"):
         grid.add_row("Plausible range", " to ".join(map(count, plausible)))
+        grid.add_row("", _PLAUSIBLE)
     if total.observed is not None:
         grid.add_row(
             "In the census" if "areas" in total.details else "On at least one list",
@@ -83,7 +89,7 @@ def _print_total(
         grid.add_row("Adjustment", plain(f"{step['adjustment']}: {count(step['estimate'])}"))
     if model := total.details.get("model", total.details.get("estimator")):
         grid.add_row("Model", plain(model))
-    for title, text in model_lines(total):
+    for title, text in (*_table_lines(total.details), *model_lines(total)):
         grid.add_row(title, plain(text))
     for rule in total.details.get("linkage", {}).get("rules", ()):
         grid.add_row("Links", plain(f"{rule['links']:,} on {', '.join(rule['link_on'])}"))
@@ -95,6 +101,19 @@ def _print_total(
     console.print(grid)
 
 
+def _table_lines(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if "r_hat" in details:
+        draws = count(details["effective_size"])
+        yield "Chains", f"R-hat {details['r_hat']:.3f}, {draws} effective draws"
+    if "pool" in details:
+        yield "Strata", "pooled"
+    if "imputations" in details:
+        about = details["imputations"]
+        share = about["share_of_variance"]
+        part = "" if share is None else f", which cause {share:.0%} of the variance"
+        yield "Imputations", f"{len(about['estimates']):,}{part}"
+
+
 def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
     criteria = [name for name in ("bic", "aic") if rivals and name in rivals[0]]
     table = Table(box=box.SIMPLE_HEAD)
@@ -103,7 +122,8 @@ def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
         table.add_column(heading, justify="right", no_wrap=True)
     for rival in rivals[:_MOST_RIVALS_SHOWN]:
         scores = (f"{rival[name]:,.1f}" for name in criteria)
-        table.add_row(plain(rival["model"]), *scores, count(rival["estimate"]))
+        size = "infinite" if rival.get("unbounded") else count(rival["estimate"])
+        table.add_row(plain(rival["model"]), *scores, size)
     console.print(table)
 
 

@@ -84,11 +84,13 @@ def test_an_estimate_that_does_not_exist_exits_3(table):
     assert json.loads(done.stdout)["estimates"]["multiple_systems"]["total"]["estimate"] is None
 
 
-@pytest.mark.parametrize(("singles", "status"), [(240, "ok"), (285, "caution")])
-def test_unequal_catchability_that_the_search_cannot_see(table, singles, status):
+@pytest.mark.parametrize(("singles", "pairs", "shown"), [(240, 85, False), (285, 70, True)])
+def test_unequal_catchability_that_the_search_cannot_see(table, singles, pairs, shown):
+    """A table this small could hide it even where it shows no sign of it."""
     counts = {"1,0,0": singles, "0,1,0": singles, "0,0,1": singles, "1,1,1": 30}
-    counts |= dict.fromkeys(["1,1,0", "1,0,1", "0,1,1"], 85 if status == "ok" else 70)
+    counts |= dict.fromkeys(["1,1,0", "1,0,1", "0,1,1"], pairs)
     done = table("A,B,C,count\n" + "".join(f"{on},{n}\n" for on, n in counts.items()))
     total = json.loads(done.stdout)["estimates"]["multiple_systems"]["total"]
-    assert (total["details"]["model"], total["status"]) == ("A + B + C", status)
-    assert any("quasi-symmetry" in reason for reason in total["reasons"]) == (status != "ok")
+    assert (total["details"]["model"], total["status"]) == ("A + B + C", "caution")
+    assert any("cannot rule out" in reason for reason in total["reasons"])
+    assert any("quasi-symmetry" in reason for reason in total["reasons"]) == shown
