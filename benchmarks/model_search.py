@@ -14,6 +14,7 @@ from estimation.loglinear.search import Search, rank_models
 from estimation.multiple_systems.resampling import resampled
 from linkage.reading.capture_tables import read_capture_tables
 from linkage.reading.source import Source
+from linkage.reading.table_columns import Roles
 from linkage.store import connect
 from tests.support import SHARED
 
@@ -44,7 +45,8 @@ def main() -> None:
         "models_tried"
     ]
 
-    counts = read_capture_tables(connect(None, 1), Source("", TABLE), ()).tables[0].counts
+    read = read_capture_tables(connect(None, 1), Source("", TABLE), Roles())
+    counts = read.imputations[""].counts[0]
     ranking, tables = rank_models(counts, Search(), seed=1), resampled(counts, CHECKED, 1, {})
     choices = ranking.choose(tables, threads=1)
     chosen = dict(zip(choices.table, choices.model, strict=True))

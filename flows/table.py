@@ -1,5 +1,6 @@
 """The estimate from a ready-made capture table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
@@ -14,10 +15,12 @@ from estimation.coverage_model.listed import CoverageModel
 from estimation.coverage_model.reporting import in_place_of
 from estimation.coverage_model.terms import parse_terms
 from estimation.errors import InputError
+from estimation.multiple_systems.evidence import with_two_lists_untested
+from estimation.multiple_systems.imputations import combined
 from estimation.multiple_systems.tables import estimate_tables
 from estimation.plausible import with_plausible_range
 from estimation.replication import Replication
-from estimation.result import Estimate
+from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.steps import Inline
 from flows.config.capture import TableSettings
 from flows.config.lists import ListSettings
@@ -26,13 +29,17 @@ from flows.inputs import fingerprint
 from flows.result import Result
 from flows.runs.manifest import versions
 from linkage.preparing.lists import Notice, RowCounts
-from linkage.reading.capture_tables import read_capture_tables
+from linkage.reading.capture_tables import ReadTables, Tables, read_capture_tables
 from linkage.reading.source import Source
+from linkage.reading.table_columns import Roles
 from linkage.store import connect
 
 _NO_COUNT = Notice(
     "no_count_column",
     "Each row was taken as one person. If a column holds counts, name it with --count.",
+)
+_A_WEIGHT = re.compile(
+    r"^((survey|sampl[a-z]*|design|final|p)[ _.]?)?(weight(s|ed.*)?|wg?t)$", re.I
 )
 
 
@@ -41,8 +48,9 @@ def estimate_table(
 ) -> Result:
     """Estimate a population from a capture table, or from one for each value of `by`.
 
-    The table has a 0/1 column for each list, and a column called count, freq or n unless each row
-    is one person. `settings` are the other flags of `darkfigure table`.
+    The table has a 0/1 column for each list, or one of histories such as "0110"; and a column
+    called count, freq or n unless each row is one person. `settings` are the other flags of
+    `darkfigure table`.
     """
     options = parse_section(TableSettings, {"by": by, **settings})
     reading = ListSettings(**options.model_dump(include=set(ListSettings.model_fields)))
@@ -55,24 +63,63 @@ def estimate_table(
     model = CoverageModel(parse_terms(options.coverage_model)) if options.coverage_model else None
     if model:
         options.check_for_a_coverage_model("--coverage-model")
+        if options.weight:
+            raise InputError("--weight does not go with --coverage-model. Use --by and --pool.")
+    if options.pool and not options.by:
+        raise InputError("--pool lets strata share their coverage. Name the strata with --by.")
+    asked = Roles(
+        options.by, options.lists or (), options.count, options.weight, options.imputation
+    )
     with connect(None, 1) as db:
-        read = read_capture_tables(
-            db, source, options.by, options.lists or (), options.count, model
-        )
-    method = options.method(read.lists, options.seed, options.confidence)
-    steps = Inline(options.execution.cores)
-    estimates = estimate_tables(read.strata, read.lists, read.counts, method, steps)
+        read = read_capture_tables(db, source, asked, model)
+    lists = read.roles.lists
+    each = {label: _estimated(read, own, options, model) for label, own in read.imputations.items()}
+    estimates = combined(each, options.confidence, options.seed) if options.imputation else each[""]
     estimates = with_coverage(estimates, groupings(estimates, None), options.confidence)
-    if model and read.listed:
-        replication = Replication(options.bootstrap, options.confidence, options.seed)
-        model = model.for_lists(read.lists, method)
-        estimates = in_place_of(estimates, Estimate(), read.listed, model, Finishing(), replication)
-    estimates = with_plausible_range(estimates, len(read.lists), options.sensitivity)
+    estimates = with_plausible_range(estimates, len(lists), options.sensitivity)
+    if len(lists) == 2 and not model:
+        estimates = with_two_lists_untested(estimates)
+    estimates = estimates.with_findings(_weight_findings(read))
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
-    notices = [_NO_COUNT] if read.may_lack_counts else []
+    notices = [_NO_COUNT] if read.unread and not (read.roles.count or model) else []
     return Result(
         {"table": rows}, {"multiple_systems": estimates}, notices, confidence=options.confidence
     )
+
+
+def _estimated(
+    read: ReadTables, tables: Tables, options: TableSettings, model: CoverageModel | None
+) -> Estimates:
+    lists, steps = read.roles.lists, Inline(options.execution.cores)
+    method = options.method(lists, options.seed, options.confidence)
+    plain = estimate_tables(
+        read.strata,
+        lists,
+        tables.counts,
+        method,
+        steps,
+        squares=tables.squares,
+        operating=tables.operating,
+    )
+    if not (model and tables.listed):
+        return plain
+    replication = Replication(options.bootstrap, options.confidence, options.seed)
+    model = model.for_lists(lists, method)
+    return in_place_of(plain, Estimate(), tables.listed, model, Finishing(), replication)
+
+
+def _weight_findings(read: ReadTables) -> list[Finding]:
+    """Weights that are taken as people give far too short an interval."""
+    names = [] if read.roles.weight else [read.roles.count or "", *read.unread]
+    return [
+        Finding(
+            Status.CAUTION,
+            f"The column '{name}' seems to hold survey weights, and the interval does not allow "
+            "for any. If it does, name it with --weight; if not, rename it.",
+        )
+        for name in names
+        if _A_WEIGHT.search(name)
+    ]
 
 
 def write_report(path: Path, result: Result, table: Path, settings: Mapping[str, Any]) -> None:

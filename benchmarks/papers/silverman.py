@@ -15,6 +15,7 @@ from estimation.multiple_systems.resampling import resampled
 from flows import estimate_table
 from linkage.reading.capture_tables import read_capture_tables
 from linkage.reading.source import Source
+from linkage.reading.table_columns import Roles
 from linkage.store import connect
 from tests.support import SHARED
 
@@ -95,11 +96,8 @@ def interval(table: int, data: str, settings: dict[str, Any], *printed: int | No
 
 
 def ranks(data: str, order: int) -> list[Figure]:
-    counts = (
-        read_capture_tables(connect(None, 1), Source("", TABLES / f"{data}.csv"), ())
-        .tables[0]
-        .counts
-    )
+    read = read_capture_tables(connect(None, 1), Source("", TABLES / f"{data}.csv"), Roles())
+    counts = read.imputations[""].counts[0]
     choices = rank_models(counts, Search(max_order=order), 1).choose(
         resampled(counts, 1000, 1, {}), 1
     )

@@ -18,9 +18,18 @@ from flows.cli.group import (
 @click.argument("file", type=PATH)
 @click.option("--by", multiple=True, metavar="COLUMN", help="A stratum column. May be repeated.")
 @click.option("--count", metavar="COLUMN", help="The count column, if it has another name.")
-@click.option("--lists", metavar="A,B,...", help="The list columns, if not all others are.")
-@click.option("--estimator", metavar="E", help="loglinear (default), sample-coverage, and others.")
-@click.option("--model", metavar="M", help='bic (default), aic, saturated, "A*B + C", and others.')
+@click.option(
+    "--lists", metavar="A,B,...", help="The list columns, or names for a history's places."
+)
+@click.option("--weight", metavar="COLUMN", help="The survey weight of each person in a row.")
+@click.option("--imputation", metavar="COLUMN", help="Tells apart imputations of one table.")
+@click.option("--pool", is_flag=True, default=None, help="Small strata borrow strength.")
+@click.option(
+    "--estimator", metavar="E", help="loglinear (default), chao, latent-class, and others."
+)
+@click.option(
+    "--model", metavar="M", help='bic (default), aic, "A*B + C", "A*B + darroch", and others.'
+)
 @click.option("--correction", metavar="C", help="chapman (default), none, firth, and others.")
 @click.option("--max-order", type=int, metavar="K", help="The most lists in an interaction.")
 @click.option("--search", type=click.Choice(["all", "downhill"]), help="Default: all, if feasible.")
@@ -50,8 +59,8 @@ from flows.cli.group import (
 def table(file: Path, as_json: bool, report: Path | None, **options: Any) -> None:
     """Estimate the population from a capture table.
 
-    FILE has a 0/1 column for each list, and a column called count, freq or n unless each row is
-    one person.
+    FILE has a 0/1 column for each list, or one of histories such as 0110; and a column called
+    count, freq or n unless each row is one person.
     """
     from flows.table import estimate_table, write_report
     from flows.terminal.summary import print_summary
