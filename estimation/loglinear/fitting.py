@@ -38,7 +38,10 @@ def packed(models: Sequence[Model]) -> Models:
 
 
 def fit(tables: Floats, models: Sequence[Model]) -> Fits:
-    """Fit one model to each row of `tables`, or each model to one table."""
+    """Fit one model to each row of `tables`, or each model to one table.
+
+    The models must agree in their `shapes`.
+    """
     tables = np.ascontiguousarray(np.atleast_2d(tables), dtype=float)
     table, model = (
         np.array(index)
@@ -46,5 +49,21 @@ def fit(tables: Floats, models: Sequence[Model]) -> Fits:
     )
     beta = np.zeros((len(table), max(model.parameters for model in models)))
     mu = np.zeros((len(table), tables.shape[1]))
-    outcome, value = fit_each(tables, packed(models), table, model, beta, mu).T
+    columns = models[0].columns(tables.shape[1].bit_length() - 1)
+    outcome, value = fit_each(tables, packed(models), columns, table, model, beta, mu).T
     return Fits(outcome.astype(np.int64), value, beta, mu)
+
+
+def bounded(model: Model, counts: Floats) -> Model:
+    """Chao's model without its negative parameters, which no heterogeneity could cause.
+
+    As in Rcapture, the first that is negative is set to 0, until none is. Other models are kept.
+    """
+    while (unequal := model.heterogeneity) and unequal.is_a_bound and unequal.shapes:
+        fits = fit(counts, [model])
+        negative = np.flatnonzero(fits.beta[0, -len(unequal.shapes) :] < 0)
+        if not len(negative):
+            break
+        kept = tuple(shape for i, shape in enumerate(unequal.shapes) if i != negative[0])
+        model = model._replace(heterogeneity=unequal._replace(shapes=kept))
+    return model
