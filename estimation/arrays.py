@@ -1,11 +1,14 @@
 """Names for array types, sums by group, and the decorator that compiles a loop over arrays."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from estimation.kernel_cache import KernelCache
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -26,11 +29,17 @@ def exactly(weights: Floats) -> Floats:
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` without the GIL, so that plain threads run it on every core."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # a read-only installation has nowhere to keep the cache
-        return cast(_Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # a read-only installation may have nowhere to keep the cache
+        compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
+
+
+def kernel_folder() -> str | None:
+    """A folder of the kernel cache, or None if there can be no cache."""
+    with suppress(RuntimeError):
+        return str(KernelCache(kernel_folder).cache_path)
+    return None
 
 
 def inlined(function: _Function) -> _Function:

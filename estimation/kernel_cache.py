@@ -1,0 +1,52 @@
+"""numba's store of compiled kernels, made to survive damage: what fails a check is compiled again.
+
+numba itself raises on a file that was cut short, runs machine code with a hole in it, and trusts an
+index that a killed or rival process left pointing at another version's code.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk only means compiling again next time
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Each file of code says what it was compiled for, and has a checksum."""
+
+    def __init__(self, folder: str, name: str, stamp: object) -> None:
+        super().__init__(folder, name, stamp)
+        self._version: object = (self._version, "checked")  # so that plain numba ignores them
+
+    def save(self, key: object, data: object) -> None:
+        body = self._dump((self._label(key), data))
+        super().save(key, (hashlib.sha256(body).digest(), body))
+
+    def load(self, key: object) -> object:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            digest, body = super().load(key)
+            if hashlib.sha256(body).digest() == digest:
+                label, data = pickle.loads(body)
+                return data if label == self._label(key) else None
+        return None
+
+    def _load_index(self) -> dict[object, str]:
+        with suppress(Exception):
+            return dict(super()._load_index())
+        return {}
+
+    def _label(self, key: object) -> object:
+        return self._version, self._source_stamp, key
