@@ -73,6 +73,7 @@ def check(config: Path, as_json: bool, overrides: tuple[str, ...]) -> None:
 @set_option
 def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[str, ...]) -> None:
     """Estimate the population from the lists that CONFIG names."""
+    from flows.cli.rehearsal import rehearsing
     from flows.config.loading import load_config
     from flows.engines.engine import Engine
     from flows.orchestration.launch import run_with_prefect
@@ -86,7 +87,8 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
         if direct:
             finished = run_config(settings, out, Engine(progress), Origin.of(config, overrides))
         else:
-            finished = run_with_prefect(config, out, overrides, progress)
+            with rehearsing(settings):
+                finished = run_with_prefect(config, out, overrides, progress)
     if as_json:
         click.echo((finished.folder / RESULT).read_text(encoding="utf-8"), nl=False)
     else:

@@ -4,6 +4,7 @@ import os
 import signal
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from rich.progress import Progress
@@ -22,10 +23,16 @@ def run_with_prefect(
     # The terminal has the progress bars and the summary; the logs go to the server.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     bar = progress.add_task("Start Prefect", total=None)
-    from flows.orchestration.prefect_flow import estimate_population
+
+    def meanwhile(building: bool) -> None:
+        if building:
+            progress.update(bar, description="Set up Prefect (first run only)")
+        import_module("flows.orchestration.prefect_flow")  # as slow as the server's own imports
 
     caller = attach(progress)
-    with prefect_server(full=False):
+    with prefect_server(full=False, meanwhile=meanwhile):
+        from flows.orchestration.prefect_flow import estimate_population
+
         progress.update(bar, total=1, completed=1)
         state = estimate_population(
             str(config.absolute()),

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,7 @@ _START_SECONDS = 300
 _DRAIN_SECONDS = 10
 
 Process = subprocess.Popen[bytes]
+Meanwhile = Callable[[bool], object]
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,13 @@ class Server:
 
 
 @contextmanager
-def prefect_server(*, full: bool, port: int | None = None) -> Iterator[Server]:
-    """The configured server, or else a new one. `full` adds the UI and schedules."""
+def prefect_server(
+    *, full: bool, port: int | None = None, meanwhile: Meanwhile = lambda building: None
+) -> Iterator[Server]:
+    """The configured server, or else a new one. `full` adds the UI and schedules.
+
+    `meanwhile` is called while a new one starts, and told whether that is building its database.
+    """
     from prefect import settings as known
 
     _bypass_proxies_on_loopback()
@@ -60,14 +66,16 @@ def prefect_server(*, full: bool, port: int | None = None) -> Iterator[Server]:
         _exported(shared),
         known.temporary_settings({getattr(known, name): shared[name] for name in shared}),
     ):
-        process = _start_in(settings.home, command, os.environ | own)
+        process = _start_in(settings.home, command, os.environ | own, meanwhile)
         try:
             yield Server(address, process, bool(password))
         finally:
             _stop(process)
 
 
-def _start_in(home: Path, command: list[str], environment: Mapping[str, str]) -> Process:
+def _start_in(
+    home: Path, command: list[str], environment: Mapping[str, str], meanwhile: Meanwhile
+) -> Process:
     """Prefect cannot open a database that it was stopped in building, so that one is set aside."""
     database, building = home / "prefect.db", home / "darkfigure.building"
     with FileLock(home / "darkfigure.lock"):  # two servers must not build it at once
@@ -75,18 +83,20 @@ def _start_in(home: Path, command: list[str], environment: Mapping[str, str]) ->
         if not database.exists():
             building.touch()
         try:
-            process = _start(command, environment)
+            process = _start(command, environment, lambda: meanwhile(building.exists()))
         except Fault:
             if not interrupted:
                 raise
             for path in home.glob(f"{database.name}*"):
                 path.replace(path.with_name(f"half-built-{path.name}"))
-            process = _start(command, environment)
+            process = _start(command, environment, lambda: None)
         building.unlink(missing_ok=True)
     return process
 
 
-def _start(command: list[str], environment: Mapping[str, str]) -> Process:
+def _start(
+    command: list[str], environment: Mapping[str, str], meanwhile: Callable[[], object]
+) -> Process:
     with TemporaryFile() as log:
         process = subprocess.Popen(
             command,
@@ -97,6 +107,7 @@ def _start(command: list[str], environment: Mapping[str, str]) -> Process:
             start_new_session=True,
         )
         try:
+            meanwhile()
             deadline = time.monotonic() + _START_SECONDS
             while not _answers():
                 if process.poll() is not None or time.monotonic() > deadline:

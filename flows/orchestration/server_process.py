@@ -24,6 +24,11 @@ def _serve(port: int, full: bool) -> None:
     os.environ.setdefault(
         "PREFECT_SERVER_EVENTS_CAUSAL_ORDERING", "flows.orchestration.event_order"
     )
+    if not full:  # a single run uses no blocks, and registering them takes two seconds
+        os.environ.update(
+            PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+            PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION="false",  # or `serve` would skip it
+        )
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -13,6 +13,7 @@ from rich.text import Text
 from estimation.result import Estimate, Status
 from flows.output.text import TITLES, count, interval, label, model_lines, plain, troubled_first
 from flows.result import Result
+from flows.terminal.compiling import ProgressWithCompiler
 
 _COLOURS = {
     Status.OK: "green",
@@ -30,7 +31,7 @@ _PLAUSIBLE = (
 
 def progress_bars() -> Progress:
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    return Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    return ProgressWithCompiler(*columns, console=Console(stderr=True), redirect_stdout=False)
 
 
 def warning(message: str) -> Text:
