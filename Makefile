@@ -1,10 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# pip uses one core. Prefect needs none of these, so a second pip unpacks them beside it.
+LARGE := duckdb fonttools llvmlite matplotlib numba numpy pandas pillow scikit-learn scipy statsmodels
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install prefect-libraries large-libraries
 
-demo: install
+demo: $(VENV)/.runtime
 	$(BIN)/darkfigure example demo
 	$(BIN)/darkfigure run demo/census.toml
 
@@ -19,10 +22,28 @@ lint: install
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "darkfigure needs Python 3.11 or later: make PYTHON=/path/to/python")'
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+$(VENV)/.installed: $(VENV)/.libraries
+	@echo "Installing darkfigure and the tools that test it"
+	@$(PIP) --editable '.[dev]'
 	@# pip would compile on one core, and the libraries' own tests too.
 	-@$(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib
-	touch $@
+	@touch $@ $(VENV)/.runtime
+
+# The demo needs no tools, and Python compiles the few modules that it imports.
+$(VENV)/.runtime: $(VENV)/.libraries
+	@echo "Installing darkfigure"
+	@$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.libraries: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "darkfigure needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Downloading and installing Prefect and the numerical libraries (first time only)"
+	@$(MAKE) --no-print-directory --jobs=2 prefect-libraries large-libraries
+	@touch $@
+
+prefect-libraries:
+	@$(PIP) prefect
+
+large-libraries:
+	@$(PIP) --no-deps $(LARGE)
