@@ -42,8 +42,9 @@ $(VENV)/.libraries: pyproject.toml constraints.txt
 	@$(MAKE) --no-print-directory --jobs=2 prefect-libraries large-libraries
 	@touch $@
 
+# The other pip may be half way, and the last one checks the whole.
 prefect-libraries:
-	@$(PIP) prefect
+	@$(PIP) --no-warn-conflicts prefect
 
 large-libraries:
 	@$(PIP) --no-deps $(LARGE)

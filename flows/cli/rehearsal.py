@@ -15,7 +15,8 @@ from flows.config.schema import Config
 from flows.engines.cache import code_version
 from flows.working_folder import exclude_from_imports
 
-_FIELDS = {"forename": "name", "surname": "name", "dob": "date", "address": "text", "sex": "exact"}
+# The real run needs the comparisons of names and dates first, so it compiles those meanwhile.
+_FIELDS = dict.fromkeys(("forename", "surname", "dob", "address", "sex"), "exact")
 _PEOPLE = 600  # enough for every step of a fit to be taken, in about a second
 
 
