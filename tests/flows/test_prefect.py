@@ -53,7 +53,7 @@ def test_the_embedded_server_is_quiet_and_keeps_no_personal_data(project, run, h
     assert "Traceback" not in bad.stderr
     assert sorted(query(home, "SELECT state_name FROM flow_run")) == [
         ("Bad input",),
-        ("Completed",),
+        ("Caution",),  # the planted stratum is on one list only
     ]
     assert query(home, "SELECT max(run_count) FROM task_run") == [(1,)]
     ((strata,),) = query(home, "SELECT data FROM artifact WHERE key = 'strata'")
