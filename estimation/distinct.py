@@ -19,7 +19,9 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
             position, count = _ranked(position, count)
         if count * values > _ROOM:
             (column, values), least = _ranked(column, _ROOM), 0
-        position = position * values + (column.astype(np.int64) - least)
+        position *= values
+        position += column
+        position -= least
         count *= values
     position, count = _ranked(position, count)
     example = np.empty(count, dtype=np.int64)

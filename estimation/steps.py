@@ -25,6 +25,9 @@ class Steps(Protocol):
     def keyed(self, *key: object) -> Self:
         """Steps whose outputs may be reused while `key`, and every key before it, is the same."""
 
+    def kept(self, value: Output) -> Output:
+        """`value`, which will be held for long. Its large arrays may now be in files."""
+
     def stage(self, title: str, work: Callable[[], Output]) -> Output: ...
 
     def batches(
@@ -42,6 +45,9 @@ class Inline:
 
     def keyed(self, *key: object) -> Self:
         return self
+
+    def kept(self, value: Output) -> Output:
+        return value
 
     def stage(self, title: str, work: Callable[[], Output]) -> Output:
         return work()

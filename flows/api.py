@@ -7,10 +7,10 @@ from typing import Any
 from estimation.errors import InputError
 from flows.config.loading import parse_config
 from flows.engines.engine import Engine
+from flows.memory import passing_database
 from flows.pipeline import run_pipeline
 from flows.result import Result
 from linkage.reading.source import Frame, as_frame
-from linkage.store import connect
 
 Data = Frame | str | PathLike[str]
 
@@ -50,5 +50,5 @@ def estimate(
         document["linkage_free"] = {}
     config = parse_config(document | settings)
     sources = config.sources(frames)
-    with connect(None, config.threads) as db:
-        return run_pipeline(sources, config, db, Engine())[0]
+    with passing_database(config) as (db, scratch):
+        return run_pipeline(sources, config, db, Engine(), scratch)[0]

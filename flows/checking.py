@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from estimation.steps import Inline
 from flows.config.schema import Config
 from flows.inputs import decisions_hash, reaching_databases
+from flows.memory import check_bound, needed_gb, passing_database
 from flows.routes import narrowed
 from linkage.auto.pairs import MOST_EXACT_WORK
 from linkage.preparing.method import prepare
-from linkage.store import connect, store_lists
+from linkage.store import store_lists
 from linkage.two_class import check_pairs
 
 # Rough costs on one core, from the benchmarks.
@@ -21,9 +23,11 @@ _SECONDS_A_RECORD = 1e-5
 def check_config(config: Config) -> dict[str, Any]:
     sources = config.sources()
     decisions_hash(config)  # refuses a file that cannot be opened
-    with reaching_databases(), connect(None, config.threads) as db:
-        stored = store_lists(db, sources, config.columns)
-        prepared = prepare(db, stored, config.uses, config.threads)
+    with reaching_databases(), passing_database(config) as (db, scratch):
+        stored = store_lists(db, sources, config.columns, scratch)
+        check_bound(db, stored, config)
+        needed = needed_gb(db, stored, config)
+        prepared = prepare(db, stored, config.uses, Inline(1 if scratch else config.threads))
     lists = {}
     for each in stored:
         name, sizes = each.source.name, prepared.sizes(each.source.name)
@@ -50,5 +54,6 @@ def check_config(config: Config) -> dict[str, Any]:
         "rough_seconds": round(
             2 + (counted * _SECONDS_A_PAIR + records * _SECONDS_A_RECORD) / config.threads
         ),
+        "memory_gb": needed,
         "warnings": [asdict(notice) for notice in prepared.warnings],
     }

@@ -36,7 +36,7 @@ def contained() -> Iterator[None]:
 def _describe(error: Exception) -> str:
     kind = type(error).__name__
     if isinstance(error, MemoryError) or kind == "OutOfMemoryException":
-        return "The machine ran out of memory. Use more and smaller strata, or a larger machine."
+        return "The machine ran out of memory. Set execution.memory_gb, or use a larger machine."
     if isinstance(error, OSError) or kind == "IOException" or _DISK_FULL.search(str(error)):
         cause = found[0] if (found := _DISK_FULL.search(str(error))) else error
         return f"A file operation failed: {cause}. Check free space and permissions, and run again."

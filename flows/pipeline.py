@@ -7,7 +7,9 @@ import duckdb
 
 from flows.config.schema import Config
 from flows.engines.engine import Engine
+from flows.engines.spilling import Spill
 from flows.inputs import Inputs, read_inputs
+from flows.memory import check_bound
 from flows.output.frames import publishable_frame
 from flows.result import Result
 from flows.routes import linkage_free_route, linked_route, narrowed
@@ -27,11 +29,16 @@ def run_pipeline(
         "Read the lists",
         lambda: read_inputs(db, sources, uses.columns, scratch, engine.cache, engine.threads),
     )
+    check_bound(db, inputs.lists, config)
+    if config.execution.memory_gb and scratch:
+        engine.spill = Spill(scratch)
+    # Its parts are not kept for reuse, as the whole is. Each list in hand takes memory.
+    preparing = engine.sharing(1 if engine.spill else engine.threads, engine.most_batches)
     engine = engine.keyed(
         {name: file["sha256"] for name, file in inputs.files.items()}, config.preparation_key
     )
     prepared = engine.stage(
-        "Standardise and stratify", lambda: prepare(db, inputs.lists, uses, engine.threads)
+        "Standardise and stratify", lambda: prepare(db, inputs.lists, uses, preparing)
     )
     engine = engine.keyed(engine.most_batches)
 

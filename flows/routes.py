@@ -159,7 +159,7 @@ def _check(
         def with_fields() -> Prepared:
             fields = guessed_fields(lined_up(db, request.lists, uses), columns)
             own = replace(uses, fields=fields, keys=(), identifiers=())
-            return narrowed(prepare(db, request.lists, own, steps.threads), config)[0]
+            return narrowed(prepare(db, request.lists, own, Inline(steps.threads)), config)[0]
 
         steps = steps.keyed("own fields")
         request = replace(request, prepared=steps.stage("Prepare the check", with_fields))
@@ -187,7 +187,8 @@ class _Covering:
     ) -> Estimates:
         if linking is None:
             return plain
-        found, config, linking = plain, self.config, cache(linking)
+        found, config, build = plain, self.config, linking
+        linking = cache(lambda: self.steps.kept(build()))
 
         def modelled() -> Estimates:
             listed, model = self._listed(linking())
@@ -219,4 +220,4 @@ class _Covering:
 
     def _listed(self, linking: Linking) -> tuple[Listed, CoverageModel]:
         model = self.config.model.for_lists(linking.links.lists, self.dependence)
-        return listed_people(self.prepared, linking, model, self.sampled), model
+        return self.steps.kept(listed_people(self.prepared, linking, model, self.sampled)), model

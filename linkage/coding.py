@@ -2,9 +2,11 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, count
+from operator import call
 
 import duckdb
 import numpy as np
@@ -12,7 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from estimation.arrays import Flags, Ints
+from estimation.steps import Steps
 from linkage.comparing.comparator import Kind
+from linkage.packed import Packed
 from linkage.persons import Persons
 from linkage.reading.ingest import StoredList
 from linkage.reconciling import Values, reconcile
@@ -81,8 +85,9 @@ def spellings(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: 
 def kept_rows(spelt: Spelt, keep: Flags) -> Spelt:
     """As if the list had only the marked rows."""
     values, place = spelt
+    raw = list(values.raw)
     used, place, rows = np.unique(place[keep], return_inverse=True, return_counts=True)
-    return replace(values, raw=[values.raw[v] for v in used.tolist()], rows=rows), place
+    return replace(values, raw=Packed([raw[v] for v in used.tolist()]), rows=rows), place
 
 
 class Coder:
@@ -102,13 +107,26 @@ class Coder:
     def by_row(self, name: str, kind: Kind | None) -> CodedColumn:
         """With no `kind` it is text, unless some list holds dates: as text, their forms differ."""
         if (name, kind) not in self._by_row:
-            spelt, labels = self._spelt[name], self._labels is None or name in self._labels
+            spelt = self._spelt[name]
             self._by_row[name, kind] = (
-                _coded(spelt, name, kind, labels=labels)
+                self._work(name)(name, kind)
                 if kind
                 else self.by_row(name, "date" if any(dated(v.raw) for v, _ in spelt) else "text")
             )
         return self._by_row[name, kind]
+
+    def code_all(self, wanted: Iterable[tuple[str, Kind | None]], steps: Steps) -> None:
+        """Code these columns now, each as a batch of its own."""
+        new = [(name, kind) for name, kind in dict.fromkeys(wanted) if kind]
+        new = [request for request in new if request not in self._by_row]
+        batches = [partial(self._work(name), name, kind) for name, kind in new]
+        done = steps.batches("Standardise the columns", call, batches)
+        self._by_row.update(zip(new, done, strict=True))
+
+    def _work(self, name: str) -> Callable[[str, Kind], CodedColumn]:
+        return partial(
+            _coded, self._spelt[name], labels=self._labels is None or name in self._labels
+        )
 
     def coded(self, name: str, kind: Kind | None) -> CodedColumn:
         """With a code for each record: where rows are gathered, a person's commonest."""
@@ -152,8 +170,11 @@ def code_column(
 
 def _coded(spelt: Sequence[Spelt], name: str, kind: Kind, *, labels: bool) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
-    by_list = [replace(each, notes={}) for each, _ in spelt]  # it may be read as another kind too
+    # Copies, as the column may be read as another kind too.
+    by_list = [replace(each, raw=list(each.raw), notes={}) for each, _ in spelt]
     reconcile(by_list, name, kind, labels=labels)
+    for each in by_list:
+        each.raw = Packed(each.raw)
     values = sorted(filter(None, dict.fromkeys(chain(*(each.standard for each in by_list)))))
     code: dict[str | None, int] = {"": -1, None: -1}
     code.update(zip(values, count()))
@@ -161,6 +182,8 @@ def _coded(spelt: Sequence[Spelt], name: str, kind: Kind, *, labels: bool) -> Co
         np.fromiter(map(code.__getitem__, each.standard), np.int32)[rows]
         for each, (_, rows) in zip(by_list, spelt, strict=True)
     ]
+    for each in by_list:
+        each.standard = Packed([text or "" for text in each.standard])
     return CodedColumn(kind, np.array(values, dtype=object), codes, by_list)
 
 
@@ -187,4 +210,6 @@ def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> S
         if db.execute(f"SELECT 1 FROM {used} AND ? IN ({others}) LIMIT 1", [marker]).fetchall()
     )
     epoch = EPOCHS.get(stored.read_as.get("format", ""), SPREADSHEET)
-    return Values(stored.source, raw, np.bincount(place), elsewhere, epoch), place.astype(np.int32)
+    return Values(stored.source, Packed(raw), np.bincount(place), elsewhere, epoch), place.astype(
+        np.int32
+    )

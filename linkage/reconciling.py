@@ -41,11 +41,11 @@ class Values:
     """One list's distinct values of a column. `notes` counts the rows behind each warning code."""
 
     source: Source
-    raw: list[str]
+    raw: Sequence[str]
     rows: Ints
     markers_elsewhere: frozenset[str]
     epoch: Epoch = SPREADSHEET
-    standard: list[str | None] = field(default_factory=list)
+    standard: Sequence[str | None] = ()
     notes: dict[str, int] = field(default_factory=dict)
 
     def note(self, code: str, marked: list[bool]) -> None:

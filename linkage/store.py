@@ -10,6 +10,8 @@ from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import Source, quoted_path
 from linkage.standardising.text import standard_name
 
+_LEAST_GB_A_THREAD = 0.15  # with less, DuckDB cannot read a CSV file
+
 
 def connect(
     path: Path | None, threads: int, memory_gb: float | None = None
@@ -36,8 +38,20 @@ def connect(
         options = "RECOVERY_MODE 'no_wal_writes', STORAGE_VERSION 'v1.0.0'"
         db.execute(f"ATTACH {quoted_path(path)} AS run ({options}); USE run")
         if memory_gb:  # past it, DuckDB spills into the run's private folder
-            db.execute("SET memory_limit = ?", [f"{max(memory_gb, 0.15 * threads)}GB"])
+            limit = max(memory_gb, _LEAST_GB_A_THREAD * threads)
+            db.execute("SET memory_limit = ?", [f"{limit}GB"])
     return db
+
+
+def write_out(db: duckdb.DuckDBPyConnection) -> None:
+    """If the database has a file, write the tables to it, and free the memory that they took."""
+    db.execute("CHECKPOINT")
+    query = "SELECT current_setting('memory_limit'), current_database() = 'run'"
+    ((limit, in_a_file),) = db.execute(query).fetchall()
+    if in_a_file:
+        with suppress(duckdb.OutOfMemoryException):
+            db.execute("SET memory_limit = '30MB'")
+        db.execute("SET memory_limit = ?", [limit])
 
 
 def store_lists(

@@ -63,7 +63,9 @@ def cells_of(
         np.copyto(view, values[several, own_list], where=values[several, own_list] >= 0)
     share = np.append(np.ones(len(agreed)), share)
 
+    del held, known, agreed  # each is as long as the lists
     entries, entry = distinct_rows(views.T)
+    entry = entry.astype(np.int32)
     weight = np.bincount(entry, exactly(people.weight[row] * share))
     source, complete, part = filled(
         entries, np.asarray(weight, dtype=float), [leaning[name] for name in by_record]
@@ -71,4 +73,4 @@ def cells_of(
     codes, cell = distinct_rows(complete[:, 1:])
     spread = sparse.csr_array((part, (cell, source)), (len(codes), len(entries)))
     by_name = dict(zip([STRATUM, *by_record], np.ascontiguousarray(codes.T), strict=True))
-    return Cells(by_name, 2**lists, row, share, entry.astype(np.int32), spread)
+    return Cells(by_name, 2**lists, row, share, entry, spread)

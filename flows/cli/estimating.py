@@ -75,7 +75,7 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     """Estimate the population from the lists that CONFIG names."""
     from flows.cli.rehearsal import rehearsing
     from flows.config.loading import load_config
-    from flows.engines.engine import Engine
+    from flows.engines.cluster import direct_engine
     from flows.orchestration.launch import run_with_prefect
     from flows.runs.archive import RESULT
     from flows.runs.origin import Origin
@@ -85,7 +85,8 @@ def run(config: Path, out: Path, direct: bool, as_json: bool, overrides: tuple[s
     settings = load_config(config, overrides)
     with progress_bars() as progress:
         if direct:
-            finished = run_config(settings, out, Engine(progress), Origin.of(config, overrides))
+            with direct_engine(settings.execution, progress) as engine:
+                finished = run_config(settings, out, engine, Origin.of(config, overrides))
         else:
             with rehearsing(settings):
                 finished = run_with_prefect(config, out, overrides, progress)

@@ -37,7 +37,8 @@ def rehearsing(config: Config) -> Iterator[None]:
 def _is_due(config: Config) -> bool:
     method, mark = config.linkage_free, _mark()
     wanted = method is not None and method.model == "auto" and config.threads > 1
-    return wanted and mark is not None and not mark.exists()
+    # A second process would not keep to a bound on memory.
+    return wanted and not config.execution.memory_gb and mark is not None and not mark.exists()
 
 
 def _mark() -> Path | None:

@@ -18,7 +18,7 @@ class ExecutionSettings(Section):
 
     threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     batches: Annotated[Whole, Field(ge=1, le=1000)] = 8
-    memory_gb: Annotated[float, Field(ge=0.1, le=1e6)] = 1.0
+    memory_gb: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # no bound
     reuse: bool = True
     dask: Annotated[str, Field(pattern=r"^(local|(tcp|tls)://.+)$")] | None = None
     workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None

@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from estimation.steps import Batch, Output
 from flows.engines.cache import Cache
+from flows.engines.spilling import Spill
 
 Pieces = Mapping[str, Callable[[], Any]]
 
@@ -22,6 +23,7 @@ class Engine:
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress(disable=True)
         self.cache: Cache | None = None
+        self.spill: Spill | None = None
         self.seconds: dict[str, float] = {}
         self.reused: list[str] = []
         self.threads = self.most_batches = 1
@@ -36,6 +38,9 @@ class Engine:
         engine = copy.copy(self)
         engine._scope = (*self._scope, *key)
         return engine
+
+    def kept(self, value: Output) -> Output:
+        return self.spill.kept(value) if self.spill else value
 
     def stage(self, title: str, work: Callable[[], Output]) -> Output:
         output: Output = self._pieces(title, {title: work}, portable=False)[0]
@@ -56,7 +61,7 @@ class Engine:
     def _pieces(self, title: str, pieces: Pieces, portable: bool) -> list[Any]:
         started = time.perf_counter()
         cache = self.cache if self._scope else None
-        outputs = {name: cache and cache.get((self._scope, name)) for name in pieces}
+        outputs = {name: cache and self.kept(cache.get((self._scope, name))) for name in pieces}
         remaining = {name: work for name, work in pieces.items() if outputs[name] is None}
         if pieces and not remaining:
             self.reused.append(title)
@@ -66,10 +71,13 @@ class Engine:
             total=len(remaining) if len(remaining) > 1 else None,
         )
         for name, output in self._run(remaining, portable):
-            outputs[name] = output
             if cache:
                 cache.put((self._scope, name), output)
+            outputs[name] = self.kept(output)
+            del output
             self.progress.advance(bar)
+        if self.spill:
+            self.spill.trim()
         self.progress.update(bar, total=1, completed=1)
         self.seconds[title] = round(time.perf_counter() - started, 3)
         return list(outputs.values())

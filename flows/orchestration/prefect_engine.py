@@ -1,6 +1,5 @@
 """The engine that runs each stage, and each batch of strata, as a Prefect task."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,19 +10,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 from rich.progress import Progress
 
-from estimation.errors import InputError
 from flows.config.execution import ExecutionSettings
+from flows.engines.cluster import Sealed, local_cluster
 from flows.engines.engine import Engine, Pieces
 from flows.faults import PassingFault, contained
 
 _RETRY_DELAYS = [2.0, 10.0]
-
-
-class Sealed:
-    """Records pass through Prefect and Dask in this, so that neither looks into or prints them."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
 
 
 def _is_passing(task: Any, run: Any, state: Any) -> bool:
@@ -81,21 +73,9 @@ def dask_cluster(execution: ExecutionSettings) -> Iterator[TaskRunner[Any] | Non
     if execution.dask is None:
         yield None
         return
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise InputError("execution.dask needs an extra: pip install 'darkfigure[dask]'.") from None
-    local = {
-        "n_workers": execution.workers or execution.cores,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "silence_logs": logging.CRITICAL,
-        "memory_limit": 0,  # so that records are never spilled to a shared temporary folder
-    }
-    options = (
-        {"cluster_kwargs": local} if execution.dask == "local" else {"address": execution.dask}
-    )
+    local = local_cluster(execution)
+    from prefect_dask import DaskTaskRunner
+
+    options = {"cluster_kwargs": local} if local else {"address": execution.dask}
     with DaskTaskRunner(**options) as runner:
         yield runner

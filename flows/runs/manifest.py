@@ -12,6 +12,7 @@ from flows.document import FORMAT
 from flows.engines.cache import LIBRARIES, code_version
 from flows.engines.engine import Engine
 from flows.inputs import Inputs, decisions_hash
+from flows.memory import peak_gb
 from flows.result import Result
 from flows.runs.origin import Origin
 
@@ -48,4 +49,5 @@ def manifest(
         "versions": versions(),
         "reused": [*(f"Read {name}" for name in inputs.reused), *engine.reused],
         "seconds": engine.seconds,
+        "peak_memory_gb": peak_gb(),
     }

@@ -54,6 +54,11 @@ class Repeat:
 def config_to_repeat(run: StoredRun, overrides: Sequence[str]) -> Config:
     """Nothing is reused. A path among the `overrides` is relative to the working folder."""
     config = load_config(run.folder / CONFIG, [*overrides, "execution.reuse=false"], Path.cwd())
+    stored = run.config.get("execution", {}).get("memory_gb")
+    if "peak_memory_gb" not in run.manifest and config.execution.memory_gb == stored:
+        # Release 1 wrote this key into every run's config, and bounded only DuckDB by it.
+        execution = config.execution.model_copy(update={"memory_gb": 0.0})
+        config = config.model_copy(update={"execution": execution})
     for source in config.sources():
         if fingerprint(source)["sha256"] != run.manifest["inputs"].get(source.name, {}).get(
             "sha256"

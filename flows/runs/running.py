@@ -7,6 +7,7 @@ from pathlib import Path
 from flows.config.schema import Config
 from flows.engines.cache import Cache, NotPrivate
 from flows.engines.engine import Engine
+from flows.memory import database
 from flows.pipeline import run_pipeline
 from flows.runs.archive import StoredRun
 from flows.runs.folder import FinishedRun, RunFolder
@@ -14,7 +15,6 @@ from flows.runs.manifest import manifest
 from flows.runs.origin import Origin
 from flows.runs.watching import list_notices, moves, with_notices
 from linkage.preparing.lists import Notice
-from linkage.store import connect
 
 
 def run_config(
@@ -33,7 +33,7 @@ def run_config(
         except NotPrivate as refusal:
             engine.cache = None
             notices.append(Notice("cache_not_private", str(refusal)))
-        with connect(folder.database, config.threads, config.execution.memory_gb) as db:
+        with database(folder.database, config) as db:
             result, inputs = run_pipeline(sources, config, db, engine, folder.path)
             db.execute("CHECKPOINT")  # closing would hide a full disk
         notices += list_notices(result, inputs.files, earlier, due=origin.slot is not None)

@@ -38,8 +38,9 @@ def print_profile(profile: Mapping[str, Any]) -> None:
     row("empty_strata")
     console.print(table)
     console.print(
-        f"Strata: {profile['strata']:,}. Pairs to count: {profile['pairs']:,}. "
-        f"A direct run should take roughly {profile['rough_seconds']:,} seconds."
+        f"Strata: {profile['strata']:,}. Pairs within them: {profile['pairs']:,}. "
+        f"A direct run should take roughly {profile['rough_seconds']:,} seconds, "
+        f"and fits in execution.memory_gb = {profile['memory_gb']:g}."
     )
     for notice in profile["warnings"]:
         console.print(warning(notice["message"]))

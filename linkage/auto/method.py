@@ -51,14 +51,14 @@ def estimate_auto(
 ) -> Auto:
     """The population that the two lists `names` cover. All strata are fitted together."""
     prepared = prepared.without_stratum_fields()
-    lists = thread_map(prepared.records, names, steps.threads)
+    lists = steps.kept(thread_map(prepared.records, names, steps.threads))
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
         return _not_estimable(prepared, names, [_NO_PAIRS])
     comparer, bands = Comparer(refined(prepared.scheme, lists), steps), size_bands(records[:-1])
 
     # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
-    within = compare_within_lists(comparer, lists, bands)
+    within = steps.kept(compare_within_lists(comparer, lists, bands))
 
     # 2. Count the patterns between the lists, and keep the pairs that could be matches.
     first, second = (each.blocks(0, len(bands)) for each in within.lists)

@@ -128,7 +128,10 @@ class Comparer:
             listed &= ~unreached
             found = found.take(np.argsort(found[0].astype(np.int64) << 32 | found[1]), axis=1)
         left, right, row = found
-        return Evidence(table, listed, left, right, row, pairing.sizes, pairing.bands, unreached)
+        evidence = Evidence(
+            table, listed, left, right, row, pairing.sizes, pairing.bands, unreached
+        )
+        return self.steps.kept(evidence)
 
     def _pilot(self, pairing: Pairing) -> Ints:
         """The hopeless patterns, by the pairs of a sample of the left records."""
@@ -146,7 +149,7 @@ class Comparer:
 
     def _planned(self, pairing: Pairing) -> _Search:
         sample = self._sampled(pairing)
-        keys = chosen_keys(all_pairs(sample), pairing.records, pairing.sizes.min(axis=1).sum())
+        keys = chosen_keys(all_pairs(sample), pairing.sizes.min(axis=1).sum())
         table = all_pairs(sample, keys)
         rest = ~reached(table.layout, table.patterns, keys)
         return _Search(

@@ -30,7 +30,7 @@ def lettered(values: Values) -> Letters:
     points = np.frombuffer("".join(values).encode("utf-32-le", "surrogatepass"), dtype=np.int32)
     starts = np.concatenate([[0], np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))])
     numbers = np.cumsum(np.bincount(points, minlength=1) > 0, dtype=np.int32)
-    letters = numbers[points]
+    letters = (numbers.astype(np.uint8) if numbers[-1] < 256 else numbers)[points]
     return Letters(letters, starts, int(numbers[-1]) + 1, _sketched(letters, starts))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
+from estimation.steps import Steps
 from linkage.coding import CodedColumn, Coder, Spelt, kept_rows, spellings
 from linkage.deriving import Derivation, derive
 from linkage.persons import MOST_SPELLINGS, Persons
@@ -37,6 +38,7 @@ def gathered(
     identifiers: Sequence[Spelt | None],
     file_rows: Sequence[Ints],
     uses: Uses,
+    steps: Steps,
 ) -> Gathered:
     """Rows that `where` excludes leave no trace: the others are coded as if they stood alone."""
     set_aside, file_rows = [dict(stored.set_aside) for stored in lists], list(file_rows)
@@ -49,6 +51,8 @@ def gathered(
             file_rows[i] = file_rows[i][kept]
             _count(set_aside[i], FILTERED, int((~kept).sum()))
     coder = Coder(spelt, uses.labels)
+    derived = {each.name for each in uses.derivations_needed}
+    coder.code_all([(n, kind) for n, kind in uses.compared.items() if n not in derived], steps)
     sources = _derived(coder, uses.derivations_needed, uses)
     persons = [own and _persons(own, i, coder, uses) for i, own in enumerate(identifiers)]
     coder.gather(persons, uses.strata)

@@ -10,6 +10,7 @@ from estimation.arrays import Flags, Ints, start_compiler
 from estimation.coverage_model.terms import MOST_CATEGORIES
 from estimation.errors import InputError
 from estimation.parallel import meanwhile, thread_map
+from estimation.steps import INLINE, Steps
 from linkage.coding import Coder, spellings
 from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Scheme
@@ -31,19 +32,21 @@ from linkage.preparing.notices import column_notices
 from linkage.preparing.uses import Uses
 from linkage.preparing.variables import Coded, candidate_variables, model_variables
 from linkage.reading.ingest import StoredList
+from linkage.store import write_out
 from linkage.strata import form_strata
 
 
 def prepare(
-    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses, threads: int = 1
+    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses, steps: Steps = INLINE
 ) -> Prepared:
     """Once DuckDB has given up the values, it writes its file while Python works on them."""
+    threads = steps.threads
     with meanwhile(start_compiler, threads):
         spelt = {name: spellings(db, lists, name) for name in uses.columns}
         ids = [spellings(db, [s], s.source.id)[0] if s.source.id else None for s in lists]
         file_rows = [stored.file_rows(db) for stored in lists]
-    with meanwhile(lambda: db.execute("CHECKPOINT"), threads):
-        return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses), uses, threads)
+    with meanwhile(lambda: write_out(db), threads):
+        return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses, steps), uses, threads)
 
 
 def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: int) -> Prepared:

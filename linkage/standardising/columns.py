@@ -25,7 +25,7 @@ class Conventions:
     decimal: str | None = None
     time_zone: str | None = None
 
-    def recoded(self, column: str, values: list[str]) -> list[str]:
+    def recoded(self, column: str, values: Sequence[str]) -> Sequence[str]:
         """With `recode` applied, and "" for each `missing` marker. NA does not take the name Na."""
         exact = {marker for marker in self.missing if marker.lower() in _ALSO_NAMES}
         changes = {standard_code(marker): "" for marker in self.missing if marker not in exact}

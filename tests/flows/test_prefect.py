@@ -148,7 +148,8 @@ def test_a_schedule_a_rerun_and_their_artifacts(project, home):
     assert {json.loads(path.read_text())["engine"] for path in manifests} == {"prefect", "dask"}
 
 
-def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
+@pytest.mark.parametrize("engine", [[], ["--direct"]], ids=["prefect", "direct"])
+def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home, engine):
     from distributed import Client, LocalCluster
 
     plant(project)
@@ -171,7 +172,7 @@ def test_dask_gives_the_same_estimates_when_a_worker_dies(project, run, home):
             flags = [
                 f"--set={s}" for s in (*settings, f"execution.dask={cluster.scheduler_address}")
             ]
-            process = start("run", "run.toml", "--json", *flags, env=environment(home))
+            process = start("run", "run.toml", "--json", *engine, *flags, env=environment(home))
             busy = wait_for(
                 lambda: [w.name for w in cluster.scheduler.workers.values() if w.processing], 99
             )

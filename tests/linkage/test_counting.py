@@ -104,7 +104,7 @@ def test_swapped_names_and_common_values_have_their_own_levels():
     def one_block(rows):
         return Records.in_blocks(np.array(rows, dtype=np.int32), np.zeros(len(rows), int), 1)
 
-    scheme = refined(plain, [one_block([[1, 2]] * 100 + [[i, i] for i in range(300)])])
+    scheme = refined(plain, [one_block([[1, 2]] * 600 + [[i, i] for i in range(300)] * 6)])
 
     def compared(a, b):
         return list(

@@ -107,10 +107,10 @@ def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
     return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
 
 
-def chosen_keys(table: PooledCounts, records: float, shorter: float) -> list[Key]:
+def chosen_keys(table: PooledCounts, shorter: float) -> list[Key]:
     """One at a time, the key that reaches the most further matches for what it costs.
 
-    `table` counts the pairs of so many `records`, and the `shorter` side bounds the matches.
+    `shorter` is the number of records on the shorter side, which bounds the matches.
     """
     layout, (patterns, position) = table.layout, table.distinct
     counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
@@ -124,7 +124,7 @@ def chosen_keys(table: PooledCounts, records: float, shorter: float) -> list[Key
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
     options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
     reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
-    cost = _COST_OF_A_KEY + reach @ counts / max(records, _RECORDS_ALLOWED)
+    cost = _COST_OF_A_KEY + reach @ counts / max(2 * shorter, _RECORDS_ALLOWED)
     left = _MOST_COST
     keys: list[Key] = []
     while len(keys) < _MOST_KEYS:

@@ -1,0 +1,77 @@
+"""Large arrays are kept in files, and take memory only while a piece of work reads them."""
+
+import ctypes
+import mmap
+from contextlib import suppress
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any, TypeVar, cast
+from weakref import WeakSet
+
+import numpy as np
+
+_Value = TypeVar("_Value")
+
+# Each array in a file takes one of the thousand or so files that a process may have open.
+_LEAST_BYTES, _MOST_FILES = 2_000_000, 400
+_MOST_ITEMS = 1000  # a longer list or mapping holds labels, not arrays
+
+
+class Spill:
+    """The files have no name, so they go with their arrays, even if the process is killed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._maps: WeakSet[mmap.mmap] = WeakSet()
+
+    def kept(self, value: _Value) -> _Value:
+        """`value`, with the large arrays among its fields or items in files."""
+        moved = self._moved(value)
+        self.release()
+        return cast(_Value, moved)
+
+    def release(self) -> None:
+        """Give the system back what is not in use. It reads the files again as they are wanted."""
+        for each in list(self._maps) if hasattr(mmap, "MADV_DONTNEED") else ():
+            each.madvise(mmap.MADV_DONTNEED)
+
+    def trim(self) -> None:
+        """As `release`, with what Python has freed but holds on to. This is slower."""
+        self.release()
+        with suppress(AttributeError, OSError, TypeError):  # only glibc has it, or needs it
+            ctypes.CDLL(None).malloc_trim(0)
+
+    def _moved(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return self._in_a_file(value)
+        if is_dataclass(value) and not isinstance(value, type):
+            own = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
+            return value if (moved := self._moved(own)) is own else replace(value, **moved)
+        if not isinstance(value, dict | list | tuple) or len(value) > _MOST_ITEMS:
+            return value
+        before = list(value.values() if isinstance(value, dict) else value)
+        after = list(map(self._moved, before))
+        if all(new is old for new, old in zip(after, before, strict=True)):
+            return value
+        if isinstance(value, dict):
+            return dict(zip(value, after, strict=True))
+        return getattr(type(value), "_make", type(value))(after)
+
+    def _in_a_file(self, array: Any) -> Any:
+        base = array
+        while isinstance(base, np.ndarray):
+            base = base.base
+        small = array.nbytes < _LEAST_BYTES or len(self._maps) >= _MOST_FILES
+        if (
+            small
+            or base in list(self._maps)
+            or array.dtype.hasobject
+            or not array.flags.c_contiguous
+        ):
+            return array
+        with TemporaryFile(dir=self._folder) as file:
+            file.write(array.data)  # unlike a write to the map, this reports a full disk
+            file.flush()
+            self._maps.add(mapped := mmap.mmap(file.fileno(), array.nbytes))
+        return np.ndarray(array.shape, array.dtype, mapped)
