@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any
 
 from prefect import Task, get_run_logger, task
@@ -44,12 +45,16 @@ class PrefectEngine(Engine):
     def __init__(self, progress: Progress | None, cluster: TaskRunner[Any] | None) -> None:
         super().__init__(progress)
         self.name, self.cluster = "dask" if cluster else "prefect", cluster
+        # Prefect sends the context along, and that of a task would hold the run's database.
+        self._in_the_flow = copy_context()
 
     def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
         advance = _progress_bar(pieces)
         if self.cluster and portable:
             names = {
-                self.cluster.submit(_named(name), {"work": Sealed(work)}): name
+                self._in_the_flow.run(
+                    self.cluster.submit, _named(name), {"work": Sealed(work)}
+                ): name
                 for name, work in pieces.items()
             }
             outputs = ((names[future], future.result()) for future in names)
