@@ -8,20 +8,33 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.dispatcher import Dispatcher
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
+        if borrowed := _borrowed_sources(function):
+            stamp = stamp, borrowed
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk only means compiling again next time
             super().save_overload(sig, data)
+
+
+def _borrowed_sources(function: Callable[..., Any]) -> list[bytes]:
+    """A hash of each file that the module imports kernels from. numba watches only its own."""
+    kernels = (each for each in function.__globals__.values() if isinstance(each, Dispatcher))
+    files = {each.py_func.__code__.co_filename for each in kernels} - {
+        function.__code__.co_filename
+    }
+    return [hashlib.sha256(Path(file).read_bytes()).digest() for file in sorted(files)]
 
 
 class _CheckedFiles(IndexDataCacheFile):

@@ -9,7 +9,7 @@ import tomli_w
 
 from flows.output.text import printable
 from linkage.drafting.columns import Column
-from linkage.drafting.plan import MOST_PAIRS, Plan, Shared
+from linkage.drafting.plan import Plan, Shared
 from linkage.drafting.vocabulary import heading_likeness
 from linkage.standardising.text import standard_text
 
@@ -67,9 +67,6 @@ class _Names:
             self._taken.add(standard_text(name))
         return name
 
-    def year_of(self, group: Shared) -> str:
-        return self.fresh(f"{self.of(group)}_year", keep=False)
-
 
 def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).rpartition(" = ")[0]
@@ -91,15 +88,7 @@ def _line(key: str | Sequence[str], value: Any, guess: str = "") -> str:
 def _top(plan: Plan, names: _Names) -> Iterator[str]:
     if plan.reference_date:
         yield _line("reference_date", plan.reference_date, "the day that the listed ages fit best")
-    if plan.strata:
-        strata = [names.year_of(g) if g.role == "date" else names.of(g) for g in plan.strata]
-        yield "# The lists are too long to compare every pair, so only those in one stratum are."
-        yield _line("strata", strata, "columns that are seldom blank or wrong")
-    if plan.pairs > MOST_PAIRS:
-        yield "# A run will be slow. More strata would help, from a column that is seldom wrong."
-    if dates := [group for group in plan.strata if group.role == "date"]:
-        yield "\n[derive]"
-        yield from (_line(names.year_of(group), f"year({names.of(group)})") for group in dates)
+    yield "# No strata are needed, however long the lists. Add some for an estimate of each."
 
 
 def _list(plan: Plan, names: _Names, i: int, own: ListFile) -> Iterator[str]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from estimation.arrays import Ints, kernel
 from estimation.parallel import thread_map
 
-_PAIRS_AT_ONCE = 20_000_000
+_PAIRS_AT_ONCE, _SEARCHED_AT_ONCE = 20_000_000, 200
 # Beyond every near level, so it means "other".
 FAR = 127
 
@@ -78,19 +78,39 @@ def _unequal(_: object, left: Ints, right: Ints) -> Ints:
     return (left != right).view(np.int8)
 
 
+_BY_CODES = Paired(len, _unequal)
+
+
+def _found_levels(find: Finder, a: NDArray[np.object_], b: NDArray[np.object_]) -> Ints:
+    """For a comparator that can only search. It is wasteful, so it gets few values at a time."""
+    level = np.full(len(a), FAR, dtype=np.int8)
+    for start in range(0, len(a), _SEARCHED_AT_ONCE):
+        own = slice(start, start + _SEARCHED_AT_ONCE)
+        for near in find(a[own].tolist(), b[own].tolist(), 1):
+            paired = near.left == near.right
+            np.minimum.at(level, start + near.left[paired], near.level[paired].astype(np.int8))
+    return level
+
+
 @dataclass(frozen=True)
 class Comparator:
     """Level 0 is "equal", then come `near_levels`, and the last is "other".
 
     `find` may list a pair more than once, and the closest level wins. `kind` says how the
-    values are standardised before they get here. `paired` gives the same levels for given pairs.
+    values are standardised before they get here. `paired` gives the same levels for given pairs,
+    which `find` can do too, but slowly.
     """
 
     near_levels: tuple[str, ...] = ()
     find: Finder | None = None
     kind: Kind = "text"
     compiled: Compiled | None = None
-    paired: Paired = field(default=Paired(len, _unequal), kw_only=True)
+    paired: Paired = field(default=_BY_CODES, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.near_levels and self.paired is _BY_CODES:
+            assert self.find is not None
+            object.__setattr__(self, "paired", paired_by(partial(_found_levels, self.find)))
 
     @property
     def levels(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""From the columns of all the lists to what a config says: fields, covariates, strata and ids."""
+"""From the columns of all the lists to what a config says: fields, covariates and ids."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,11 +20,6 @@ _PRESETS = {"date": "date", "name": "name", "whole name": "full_name", "phrase":
 _LEAST_FILLED = 0.2
 # A covariate is wanted for most people, and with few enough values for each to show its effect.
 _COVARIATE_FILLED, _COVARIATE_VALUES, _MOST_COVARIATES = 0.7, 30, 6
-# At about a nanosecond a pair, counted three times over, more than this takes minutes.
-MOST_PAIRS = 3 * 10**10
-# A stratum variable must be known and agreed for nearly everybody, or matches are lost; and its
-# values appear in results, so each must be held by many.
-_STRATUM_QUALITY, _RECORDS_A_STRATUM = 0.9, 200
 # Ages fall with the date of birth by a rank correlation near 1, and other numbers by near 0.
 _AGE_BY_DATE = 0.5
 _MOST_FIELDS = 12  # the most telling; each further one multiplies the patterns
@@ -75,15 +70,13 @@ class Shared:
 class Plan:
     fields: Sequence[Shared]
     covariates: Sequence[Shared]
-    strata: Sequence[Shared]
     identifiers: Mapping[int, Column]  # of the persons of a list with several rows for each
     left_out: Sequence[Mapping[str, str]]  # by list and heading: why
     reference_date: date | None
-    pairs: float  # to compare, in these strata
 
     @property
     def used(self) -> list[Shared]:
-        named = (*self.fields, *self.covariates, *self.strata)
+        named = (*self.fields, *self.covariates)
         return list(dict.fromkeys(named))
 
 
@@ -112,16 +105,15 @@ def planned(read: Sequence[Sequence[Column]]) -> Plan:
     telling = sorted(fields, key=lambda group: group.chance)[:_MOST_FIELDS]
     fields = [group for group in fields if group in telling]
     on_all = [group for group in groups if len(group.columns) == len(lists)]
-    strata, pairs = _strata(on_all, [len(own[0].codes) for own in lists])
-    covariates = _covariates([g for g in on_all if g not in strata])
+    covariates = _covariates(on_all)
     why = dict.fromkeys(groups, "it adds little to the others") | spare
     reasons = {column: why[group] for group in why for column in group.columns.values()}
-    used = {c for group in (*fields, *covariates, *strata) for c in group.columns.values()}
+    used = {c for group in (*fields, *covariates) for c in group.columns.values()}
     used |= {*identifiers.values(), *(s for column in used for s in _read_for(column))}
     left_out = [
         {c.heading: reasons.get(c) or _unpaired(c) for c in own if c not in used} for own in lists
     ]
-    return Plan(fields, covariates, strata, identifiers, left_out, day, pairs)
+    return Plan(fields, covariates, identifiers, left_out, day)
 
 
 def _read_for(column: Column) -> list[Column]:
@@ -255,32 +247,3 @@ def _covariates(groups: Sequence[Shared]) -> list[Shared]:
     kinds = [g for g in known if g.role == "category" and len(g.head.shares) <= _COVARIATE_VALUES]
     kinds = [g for g in kinds if meaning(g.head.heading) not in ("postcode", "address")]
     return [*timed[:1], *kinds][:_MOST_COVARIATES]
-
-
-def _stratum_values(group: Shared) -> float:
-    """How many equal strata it is worth. A date forms them by its year."""
-    shares = group.head.shares
-    if group.role == "date":
-        shares = shares.groupby(shares.index.str[:4]).sum()
-    return float(1 / (shares**2).sum())
-
-
-def _strata(groups: Sequence[Shared], sizes: Sequence[int]) -> tuple[list[Shared], float]:
-    """The most reliable columns, for as long as there are too many pairs; and the pairs left."""
-    pairs, records, chosen = float(np.prod(sorted(sizes)[-2:], dtype=float)), float(min(sizes)), []
-
-    def quality(group: Shared) -> float:
-        return group.filled * (group.agreement or 1.0)
-
-    for group in sorted(groups, key=quality, reverse=True):
-        values = _stratum_values(group)
-        fits = group.role in ("category", "code", "date", "year", "month") and values > 2
-        if (
-            pairs > MOST_PAIRS
-            and fits
-            and quality(group) > _STRATUM_QUALITY * MOSTLY
-            and records / values > _RECORDS_A_STRATUM
-        ):
-            chosen.append(group)
-            pairs, records = pairs / values, records / values
-    return chosen, pairs

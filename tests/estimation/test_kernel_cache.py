@@ -66,3 +66,19 @@ def test_a_full_disk_does_not_stop_a_kernel(fresh, monkeypatch):
 
     monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
     assert fresh()(21) == 42
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(fresh, tmp_path):
+    path = tmp_path / "caller.py"
+    path.write_text(
+        "from estimation.arrays import kernel\n@kernel\ndef more(x): return times(x) + 1\n"
+    )
+
+    def caller(factor):
+        spec = importlib.util.spec_from_file_location("caller", path)
+        module = importlib.util.module_from_spec(spec)
+        module.times = fresh(factor)
+        spec.loader.exec_module(module)
+        return module.more
+
+    assert [caller(factor)(10) for factor in (2, 30)] == [21, 301]

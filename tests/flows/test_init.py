@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from flows import simulate_lists
-from linkage.drafting import plan
 from tests.support import perfect_linkage
 from tests.support.forms import total_of_config
 
@@ -124,12 +123,6 @@ def test_three_lists_are_linked_and_one_may_lack_a_column(drafted):
     config = drafted(A, SPANISH, A.sample(frac=0.5, random_state=1).drop(columns="forename"))
     assert config["multiple_systems"] == {"links": "auto"}
     assert config["lists"]["c"]["columns"] == {"forename": ""}
-
-
-def test_strata_are_suggested_when_the_pairs_are_too_many(drafted, monkeypatch):
-    monkeypatch.setattr(plan, "MOST_PAIRS", 500_000)
-    assert drafted(A, B)["strata"] == ["region"]
-    assert_it_runs()
 
 
 def test_nothing_is_overwritten(drafted, cli):

@@ -8,6 +8,7 @@ import pytest
 from estimation.linkage_free.auto.reach import reached
 from linkage.auto.pairing import Pairing
 from linkage.comparing.catalogue import comparator
+from linkage.comparing.comparator import Comparator
 from linkage.comparing.dates import PARTIAL_DATE
 from linkage.comparing.refinement import refined
 from linkage.comparing.scheme import Field, Scheme
@@ -65,6 +66,7 @@ def places(rng):
         (comparator("qgram", [0.5]), lambda rng: words(rng, 25, longest=9)),
         (comparator("edit_distance"), words),
         (comparator("soundex"), words),
+        (Comparator(("one edit", "two edits"), comparator("edit_distance").find), words),
         (comparator("number", [0.1, 1]), numbers),
         (comparator("geo", [0.3, 1]), places),
     ],
