@@ -48,7 +48,8 @@ def replicate_findings(replicates: int, confidence: float) -> list[Finding]:
         return []
     reason = (
         f"{replicates:,} replicates are too few to place the ends of the interval, which is "
-        "probably too short. Raise bootstrap to 1000 before publishing."
+        "probably too short. The estimate itself is not affected. Raise bootstrap to 1000 before "
+        "publishing: bootstrap = 1000, or --bootstrap 1000."
     )
     return [Finding(Status.CAUTION, reason)]
 
@@ -59,6 +60,7 @@ def _failure_findings(failed: int, drawn: int) -> list[Finding]:
         return []
     reason = (
         f"{failed:,} of {drawn:,} bootstrap replicates gave no estimate, so the interval is too "
-        "short. The data hold too little information: merge small strata."
+        f"short: its upper end may leave out a further {failed / drawn:.0%} of the possible sizes. "
+        "The data hold too little information: merge small strata."
     )
     return [Finding(status, reason)]

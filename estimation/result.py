@@ -10,7 +10,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 
-_SHARED_DOUBT = "The fit that all strata share is in doubt: see the reasons of the total."
+_FROM_THE_TOTAL = "As for the total: "
 
 
 class Status(StrEnum):
@@ -31,10 +31,15 @@ class Status(StrEnum):
 
 
 class Finding(NamedTuple):
-    """What one check found: the status that it calls for, and why, with what to do."""
+    """What one check found: the status that it calls for, and why, with what to do.
+
+    A finding about a total holds for all its parts. One that only sums up what some parts already
+    say of themselves gives the others a milder status, `for_parts`.
+    """
 
     status: Status
     reason: str
+    for_parts: Status | None = None
 
 
 @dataclass(frozen=True)
@@ -55,20 +60,49 @@ class Estimate:
     stratum: Mapping[str, str] | None = None
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     replicates: Floats | None = field(default=None, repr=False, compare=False)
+    _found: tuple[Finding, ...] = field(default=(), repr=False, compare=False)
 
     def with_findings(self, findings: Iterable[Finding]) -> "Estimate":
         """A copy with the worst status so far, and the gravest of the new reasons first."""
         ranked = sorted(findings, key=lambda finding: -finding.status.severity)
-        new = [finding.reason for finding in ranked]
-        if ranked and ranked[0].status.severity > self.status.severity:
-            reasons = tuple(dict.fromkeys([*new, *self.reasons]))
-            return replace(self, status=ranked[0].status, reasons=reasons)
-        return replace(self, reasons=tuple(dict.fromkeys([*self.reasons, *new]))) if new else self
+        if not ranked:
+            return self
+        new, status = [finding.reason for finding in ranked], self.status
+        reasons = [*self.reasons, *new]
+        if ranked[0].status.severity > status.severity:
+            status, reasons = ranked[0].status, [*new, *self.reasons]
+        found = tuple(dict.fromkeys([*self.findings, *ranked]))
+        return replace(self, status=status, reasons=tuple(dict.fromkeys(reasons)), _found=found)
 
     @property
     def findings(self) -> list[Finding]:
-        """Its reasons, for another estimate that rests on this one."""
-        return [Finding(self.status, reason) for reason in self.reasons]
+        """Its reasons, each with the status that it called for."""
+        found = {f.reason: f for f in sorted(self._found, key=lambda f: f.status.severity)}
+        return [found.get(reason) or Finding(self.status, reason) for reason in self.reasons]
+
+    def by_itself(self) -> "Estimate":
+        """A part, without what it has from its total."""
+        own = [f for f in self.findings if not f.reason.startswith(_FROM_THE_TOTAL)]
+        if len(own) == len(self.reasons):
+            return self
+        return replace(self, status=Status.OK, reasons=(), _found=()).with_findings(own)
+
+    def passed_to(self, parts: Iterable["Estimate"]) -> tuple["Estimate", ...]:
+        """The `parts` of this total, each with the gravest of its findings that holds for them."""
+        shared = [(f.for_parts or f.status, f.reason) for f in self.findings]
+        status, reason = max(shared, key=lambda f: f[0].severity, default=(Status.OK, ""))
+        if status is Status.OK:
+            return tuple(parts)
+        status = Status.UNRELIABLE if status is Status.NOT_ESTIMABLE else status
+        note = [Finding(status, _FROM_THE_TOTAL + reason)]
+
+        def noted(part: Estimate) -> Estimate:
+            says_so = reason in part.reasons and part.status.severity >= status.severity
+            return (
+                part if part.estimate is None or says_so else part.by_itself().with_findings(note)
+            )
+
+        return tuple(map(noted, parts))
 
     def with_details(self, **details: Any) -> "Estimate":
         return replace(self, details={**self.details, **details})
@@ -95,17 +129,23 @@ class Estimates:
     crossings: Ints | None = field(default=None, repr=False, compare=False)
 
     def with_findings(self, findings: Sequence[Finding]) -> "Estimates":
-        """Findings about the whole. The total gets the reasons, and its parts get the status."""
-        worst = max((f.status for f in findings), key=lambda s: s.severity, default=Status.OK)
-        note = [] if worst is Status.OK else [Finding(worst, _SHARED_DOUBT)]
+        """Findings about the whole, which reach every part."""
+        return self.under(self.total.with_findings(findings))
 
-        def noted(parts: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
-            return tuple(p if p.estimate is None else p.with_findings(note) for p in parts)
+    def under(self, total: Estimate) -> "Estimates":
+        """With this `total`, whose findings reach the parts however it came by them.
 
-        strata, rollups, domains = map(noted, (self.strata, self.rollups, self.domains))
-        return Estimates(
-            self.total.with_findings(findings), strata, rollups, domains, self.crossings
-        )
+        Every route ends here, so no check has to remember the parts.
+        """
+        if sample := total.details.get("sampled_areas"):
+            own = Estimate(
+                sample["estimate"], status=Status(sample["status"]), reasons=(*sample["reasons"],)
+            )
+            (own,) = total.passed_to([own])
+            verdict = {"status": own.status.value, "reasons": list(own.reasons)}
+            total = total.with_details(sampled_areas=sample | verdict)
+        strata, rollups, domains = map(total.passed_to, (self.strata, self.rollups, self.domains))
+        return Estimates(total, strata, rollups, domains, self.crossings)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -56,6 +57,32 @@ def added(strata: Sequence[Estimate], confidence: float) -> Estimate:
     return with_interval(total, summed, confidence, floor).with_details(failed_replicates=failed)
 
 
+def with_strata_left_out(
+    domains: Sequence[Estimate], strata: Sequence[Estimate]
+) -> tuple[Estimate, ...]:
+    """A domain cuts across strata, so it lacks its people in those that have no estimate."""
+    if all(s.estimate is not None for s in strata):
+        return tuple(domains)
+    variables = list(strata[0].stratum or {})
+
+    @cache
+    def findings(shared: tuple[tuple[str, str], ...]) -> list[Finding]:
+        crossed = [s for s in strata if set(shared) <= (s.stratum or {}).items()]
+        lost = sum(s.observed or 0.0 for s in crossed if s.estimate is None)
+        share = lost / max(sum(s.observed or 0.0 for s in crossed), 1.0)
+        reason = (
+            f"The strata that could not be estimated hold {share:.1%} of the listed people in "
+            "those that this domain crosses, so it may be too low by as much. Use fewer, larger "
+            "strata."
+        )
+        return [Finding(thresholds.LEFT_OUT.status(share), reason)] if lost else []
+
+    return tuple(
+        d.with_findings(findings(tuple(i for i in (d.stratum or {}).items() if i[0] in variables)))
+        for d in domains
+    )
+
+
 def _without_failures(stratum: Estimate) -> Floats | float:
     """A stratum's replicates, each failure replaced by another of its own.
 
@@ -89,7 +116,7 @@ def _inherited_findings(counted: Sequence[tuple[Estimate, float]]) -> list[Findi
             f"status {status}." + _commonest_reason([s for s, _ in flagged])
         )
         passed_on = share > thresholds.FLAGGED_STRATA_SHARE
-        findings.append(Finding(status if passed_on else milder, reason))
+        findings.append(Finding(status if passed_on else milder, reason, Status.OK))
     return findings
 
 
@@ -105,10 +132,13 @@ def _left_out_findings(left_out: dict[str, int], everything: int) -> list[Findin
     if left_out["records_with_no_stratum"]:
         parts.append(f"{left_out['records_with_no_stratum']:,} with no stratum")
     reason = (
-        f"The total leaves out {lost:,} of {everything:,} records: {', and '.join(parts)}. "
-        "Use fewer, larger strata, or fill in the stratum variable."
+        f"The total leaves out {lost:,} of {everything:,} records: {', and '.join(parts)}. It may "
+        f"be too low by as large a share, {lost / everything:.1%}. Use fewer, larger strata, or "
+        "fill in the stratum variable."
     )
-    return [Finding(thresholds.LEFT_OUT.status(lost / everything), reason)]
+    # A record with no stratum may be missing from any of them.
+    for_parts = thresholds.LEFT_OUT.status(left_out["records_with_no_stratum"] / everything)
+    return [Finding(thresholds.LEFT_OUT.status(lost / everything), reason, for_parts)]
 
 
 def _commonest_reason(strata: Sequence[Estimate]) -> str:

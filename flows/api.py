@@ -1,6 +1,7 @@
 """The pipeline for Python programs: frames in, a result out, with no Prefect and no files."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike, fspath
 from typing import Any
 
@@ -8,6 +9,7 @@ from estimation.errors import InputError
 from flows.config.loading import parse_config
 from flows.engines.engine import Engine
 from flows.memory import passing_database
+from flows.output.subject import subject_of
 from flows.pipeline import run_pipeline
 from flows.result import Result
 from linkage.reading.source import Frame, as_frame
@@ -51,4 +53,5 @@ def estimate(
     config = parse_config(document | settings)
     sources = config.sources(frames)
     with passing_database(config) as (db, scratch):
-        return run_pipeline(sources, config, db, Engine(), scratch)[0]
+        result = run_pipeline(sources, config, db, Engine(), scratch)[0]
+    return replace(result, subject=subject_of(config))

@@ -3,14 +3,42 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
+from estimation.plausible import SENSITIVITY
 from estimation.result import Estimates
 from linkage.preparing.lists import Notice, RowCounts
 
 FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What was asked for, as far as a reader of the result must be told."""
+
+    title: str = ""
+    reference_date: date | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by list, in words
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by method
+    fields: Sequence[str] = ()
+    strata: Sequence[str] = ()
+    two_class: bool = False
+    # Of the multiple-systems route. The links are auto, rules, given or table.
+    links: str = ""
+    estimator: str = "loglinear"
+    model: str = ""
+    correction: str = "none"
+    covariates: Sequence[str] = ()
+    weighted: bool = False
+    # The lists of a post-enumeration design.
+    census: str = ""
+    survey: str = ""
+    overcount: Mapping[str, float] = field(default_factory=dict)
+    odds_ratio: float = 1.0
+    sensitivity: float = SENSITIVITY
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +54,7 @@ class Document:
     run_id: str | None = None
     confidence: float = 0.95
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False)
+    subject: Subject = field(default_factory=Subject, repr=False, compare=False)
 
     @property
     def usable(self) -> bool:

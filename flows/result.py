@@ -58,7 +58,7 @@ class Result(Document):
         for name, known in ((chart, ["rows", *charts.CHARTS]), (method, self.estimates)):
             if name is not None and name not in known:
                 raise InputError(f"There is no '{name}' to plot. {suggestion(name, known)}")
-        figure = charts.CHARTS[chart][0](self.estimates[method or next(iter(self.estimates))])
+        figure = charts.CHARTS[chart](self.estimates[method or next(iter(self.estimates))])
         if figure is None:
             raise InputError(f"The chart '{chart}' does not apply to this result.")
         return figure

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from flows.config.capture import TableSettings
 from flows.config.lists import ListSettings
 from flows.config.loading import parse_section
 from flows.inputs import fingerprint
+from flows.output.subject import subject_of_table
 from flows.result import Result
 from flows.runs.manifest import versions
 from linkage.preparing.lists import Notice, RowCounts
@@ -83,7 +85,11 @@ def estimate_table(
     rows = RowCounts(read.rows_read, read.rows_read - sum(read.set_aside.values()), read.set_aside)
     notices = [_NO_COUNT] if read.unread and not (read.roles.count or model) else []
     return Result(
-        {"table": rows}, {"multiple_systems": estimates}, notices, confidence=options.confidence
+        {"table": rows},
+        {"multiple_systems": estimates},
+        notices,
+        confidence=options.confidence,
+        subject=subject_of_table(options, lists),
     )
 
 
@@ -115,7 +121,8 @@ def _weight_findings(read: ReadTables) -> list[Finding]:
         Finding(
             Status.CAUTION,
             f"The column '{name}' seems to hold survey weights, and the interval does not allow "
-            "for any. If it does, name it with --weight; if not, rename it.",
+            "for any. With weights near 100, it would be a tenth as wide as it should be. "
+            "If it does, name it with --weight; if not, rename it.",
         )
         for name in names
         if _A_WEIGHT.search(name)
@@ -131,6 +138,9 @@ def write_report(path: Path, result: Result, table: Path, settings: Mapping[str,
     )
     if path.exists() and table.exists() and path.samefile(table):
         raise InputError("--report names the table itself. Choose another file.")
+    result = replace(
+        result, subject=replace(result.subject, title=f"Population estimate from {table.name}")
+    )
     try:
         path.write_text(report_html(result, manifest, tomli_w.dumps(resolved)), encoding="utf-8")
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:

@@ -37,7 +37,8 @@ def overcount_findings(asked: float, removed: float) -> list[Finding]:
         return []
     reason = (
         f"The overcount rates stand for {asked:,.0f} records, but only {removed:,.0f} could be "
-        "removed, as the others are on another list too. Check the rates."
+        f"removed, as the others are on another list too. The other {asked - removed:,.0f} are "
+        "still counted as people. Check the rates in adjustments.overcount."
     )
     return [Finding(Status.CAUTION, reason)]
 

@@ -53,6 +53,7 @@ def finished(
             {
                 "adjustment": title,
                 "estimate": s.total.estimate,
+                "observed": s.total.observed,
                 "lower": s.total.lower,
                 "upper": s.total.upper,
             }

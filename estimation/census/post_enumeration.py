@@ -90,17 +90,13 @@ def carried_to_all_areas(
             point = with_interval(point, census * ratios[:, p], confidence, people)
         strata.append(point.with_findings(area_findings(in_sample, sampled, *_POST_STRATUM)))
     total = sum_strata(strata, design.census_counts.tolist(), 0, confidence)
-    inherited = [
-        Finding(sample.status, f"In the sampled areas: {reason}") for reason in sample.reasons
-    ]
-    if not sample.status.usable:
-        strata = [s.with_findings(inherited[:1]) if s.estimate else s for s in strata]
+    inherited = [Finding(f.status, f"In the sampled areas: {f.reason}") for f in sample.findings]
     total = total.with_findings([*unplaced_findings(design), *inherited]).with_details(
         left_out={**total.details["left_out"], "records_with_no_stratum": design.unplaced},
         areas={"sampled": areas, "all": design.all_areas},
         sampled_areas=sample.to_dict(),
     )
-    return Estimates(total, tuple(strata))
+    return Estimates(total, total.passed_to(strata))
 
 
 def resampled_areas(areas: int, replication: Replication, rng: np.random.Generator) -> Floats:
@@ -168,7 +164,10 @@ def unplaced_findings(design: Design) -> list[Finding]:
 def area_findings(areas: int, sampled: float, subject: str, remedy: str) -> list[Finding]:
     if areas >= thresholds.FEW_AREAS or (areas and sampled == 1):
         return []
-    reason = f"{subject} {areas} sampled areas, too few for its ratio and interval. {remedy}"
+    stake = ""
+    if areas > 1:  # the relative error of a standard deviation from so few values
+        stake = f" The width of the interval could be off by {(2 * (areas - 1)) ** -0.5:.0%}."
+    reason = f"{subject} {areas} sampled areas, too few for its ratio and interval.{stake} {remedy}"
     if areas == 0:
         return [Finding(Status.NOT_ESTIMABLE, reason)]
     return [

@@ -31,15 +31,15 @@ def coverage_of(estimate: Estimate) -> dict[str, dict[str, Any]]:
 def rolled_up(estimates: Estimates, by: Sequence[str], confidence: float) -> list[Estimate]:
     """The sums of the strata that agree on `by`, from their joint replicates.
 
-    A group inherits the status of its strata, as a total does.
+    A group inherits the status of its strata, as a total does, and any fault of the whole.
     """
     groups: dict[tuple[str, ...], list[Estimate]] = {}
     for stratum in estimates.strata:
         if stratum.details.get("kind") != "mistyped":
             groups.setdefault(tuple((stratum.stratum or {})[name] for name in by), []).append(
-                stratum
+                stratum.by_itself()
             )
-    return [
+    sums = [
         _with_rates(
             replace(sum_strata(strata, list(map(_records, strata)), 0, confidence), details={}),
             strata,
@@ -47,6 +47,7 @@ def rolled_up(estimates: Estimates, by: Sequence[str], confidence: float) -> lis
         )
         for values, strata in sorted(groups.items())
     ]
+    return list(estimates.total.passed_to(sums))
 
 
 def with_coverage(

@@ -13,7 +13,7 @@ from estimation.covariates.design import JointTable, Terms
 from estimation.covariates.fitting import JointFits, fit_corrected, fit_joint
 from estimation.intervals import with_interval
 from estimation.multiple_systems import checks
-from estimation.multiple_systems.alternatives import largest_credible, rival
+from estimation.multiple_systems.alternatives import largest_credible, rival, with_rejections
 from estimation.multiple_systems.method import CRITERIA, Method
 from estimation.result import Estimate, Finding, Status
 from estimation.streams import stream
@@ -65,10 +65,11 @@ def estimate_subgroups(
     }
     if model in CRITERIA:
         largest = largest_credible(whole)
-        details["rivals"] = listed = [
+        listed = [
             rival(table.formula(terms), total, largest, **{model: scores[terms]})
             for terms, total in zip(rivals, totals, strict=True)
         ]
+        details["rivals"] = with_rejections(listed, model)
         findings += checks.rival_findings(listed, model)
     findings += checks.fit_findings(details)
     replicates = _replicates(table, rivals, [fit.beta[0] for fit in fits], price, method, key)

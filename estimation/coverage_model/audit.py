@@ -110,7 +110,8 @@ def _findings(
     if size < 1 <= unchecked:
         reason = (
             f"The audit checked none of the {unchecked:,.0f} records {title}, so all of them are "
-            "taken to be in the population. Check a random sample of them."
+            "taken to be in the population. Each that is not raises the total by a person or more. "
+            "Check a random sample of them."
         )
         return [Finding(Status.UNRELIABLE if alone else Status.CAUTION, reason)]
     if alone or not some_unaudited or out < _FEWEST_TO_MODEL:
@@ -118,6 +119,7 @@ def _findings(
     reason = (
         f"Of the checked records with a partner, {out / size:.1%} are not in the population. So "
         "the other lists hold such people too, and those whom only they hold are still counted. "
-        "Audit every list."
+        "Each raises the total by a person or more. Audit every list, and name each in "
+        "overcoverage.audit."
     )
     return [Finding(thresholds.GONE_FROM_SEVERAL_LISTS.status(out / size), reason)]

@@ -56,11 +56,14 @@ def separation_findings(free: Sizes, firm: Sizes) -> list[Finding]:
 def overlap_findings(outcomes: Outcomes, counts: Floats) -> list[Finding]:
     on, people = outcomes.statistics[:, : outcomes.lists], counts.sum(axis=1)
     if (overlap := people[on.sum(axis=1) > 1].sum()) < thresholds.FEW_MATCHES:
-        reason = f"The overlap is only {overlap:.0f}, too few people for a stable estimate."
+        reason = (
+            f"The overlap is only {overlap:.0f}, too few people for a stable estimate. One fewer "
+            f"would add roughly {1 / max(overlap, 1):.0%} to it. Publish it as a lower bound."
+        )
     elif outcomes.lists == 2 and people[:2].min() < thresholds.NO_MATCH:
         reason = (
             "One list lies wholly within the other, so nobody seems to be missed. Check that "
-            "neither was made from the other."
+            "neither was made from the other: if so, the figure is only a minimum."
         )
     else:
         return []
@@ -101,7 +104,8 @@ def coding_findings(listed: Listed, names: Sequence[str]) -> list[Finding]:
             reason = (
                 f"The lists give the same people different values of '{name}', always the same "
                 f"way, for {share:.0%} of them or more. The model takes that for a difference in "
-                "coverage. Map one list's values to the other's with recode."
+                "coverage, which can move the total and misplaces as many in its groups. Map "
+                "one list's values to the other's with recode."
             )
             findings.append(Finding(status, reason))
     return findings
@@ -124,7 +128,8 @@ def imputation_findings(shares: Mapping[str, float]) -> list[Finding]:
         Finding(
             status,
             f"{share:.0%} of the listed people have no '{name}'. They were given the values of "
-            "people who are like them, which fails if the gaps are of one kind. Fill them in.",
+            "people who are like them, which fails if the gaps are of one kind. About that share "
+            "of the correction for it is then lost. Fill them in.",
         )
         for name, share in shares.items()
         if (status := thresholds.IMPUTED.status(share)) is not Status.OK

@@ -54,8 +54,8 @@ def dependence_of(
     design, on = model.design(len(lists))[1:, 1:], table.outcomes.statistics
     interactions = design[:, ~design[on.sum(axis=1) == 1].any(axis=0)]
     findings = [
-        Finding(found.status, f"In the capture table with the covariates allowed for: {reason}")
-        for reason in found.reasons
+        Finding(f.status, f"In the capture table with the covariates allowed for: {f.reason}")
+        for f in found.findings
     ]
     return Dependence(
         table.outcomes._replace(statistics=np.hstack([on, interactions])),

@@ -157,7 +157,9 @@ def _findings(
         Finding(
             Status.CAUTION,
             f"The other lists imply far more people on '{name}' alone than it has, so the model of "
-            "their dependence is wrong. Name another model, or use an audit.",
+            f"their dependence is wrong. The gap is {z:.0f} standard errors, and all the people on "
+            "no list rest on that model. Name another model, or use an audit: "
+            "multiple_systems.model, or overcoverage.audit.",
         )
         for name, z in zip(names, excess, strict=True)
         if z > thresholds.TOO_FEW_ALONE_ERRORS

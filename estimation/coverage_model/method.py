@@ -19,7 +19,7 @@ from estimation.distinct import distinct_rows
 from estimation.intervals import replicate_findings
 from estimation.replication import Replication
 from estimation.result import Estimate, Estimates, Finding, Status
-from estimation.totals import sum_strata
+from estimation.totals import sum_strata, with_strata_left_out
 
 
 def with_terms(listed: Listed, model: CoverageModel) -> CoverageModel:
@@ -78,9 +78,11 @@ def _for_the_lists(
         Estimate(observed=lost, stratum=s.stratum).with_findings([checks.UNCOVERED]) if lost else s
         for s, lost in zip(strata, found.left_out.tolist(), strict=True)
     ]
-    total = _summed(strata, replication).with_findings(
-        checks.thin_findings(thin.sum() / size.sum())
-    )
+    # Each part is judged by its own share of thin cells, below.
+    in_all = [
+        f._replace(for_parts=Status.OK) for f in checks.thin_findings(thin.sum() / size.sum())
+    ]
+    total = _summed(strata, replication).with_findings(in_all)
     strata, *domains = (
         _with_thin_findings(estimates, partition, thin)
         for estimates, partition in zip([strata, *domains], partitions, strict=True)
@@ -156,7 +158,7 @@ def _together(
     starts = np.cumsum([0, *map(len, parts[:-1])])
     crossed = np.column_stack([partition.of_cell[people > 0] for partition in partitions]) + starts
     place = np.cumsum([bool(each.observed) for each in everything]) - 1
-    domains = _held(everything)[len(strata) :]
+    domains = with_strata_left_out(_held(everything)[len(strata) :], strata)
     return Estimates(total, strata, (), domains, place[distinct_rows(crossed)[0]])
 
 

@@ -43,7 +43,11 @@ def in_place_of(
     found = finished(adjust({}, 1.0), None, finishing, replication, adjust, listed.lists)
     details = {**linkage.details, **found.total.details}
     total = replace(found.total, details=details)
-    total = total.with_details(without_coverage_model=plain.total.estimate)
+    first = plain.total.details.get("adjustments", [vars(plain.total)])[0]
+    total = total.with_details(
+        without_coverage_model=plain.total.estimate,
+        uncorrected={name: first[name] for name in ("observed", "estimate")},
+    )
     return replace(found, total=total).with_findings(linkage.findings)
 
 

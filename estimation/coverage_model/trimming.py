@@ -131,8 +131,8 @@ def _findings(flat: int | None, sizes: list[float]) -> list[Finding]:
     if len(sizes) <= _STEPS_TO_CONFIRM + 1:
         reason = (
             f"The trim score has too few values to show that the estimate flattens: {moved}. "
-            "People who are not in the population may still be counted. Use a finer score, or an "
-            "audit."
+            "People who are not in the population may still be counted, each as a person or more. "
+            "Use a finer score, or an audit: overcoverage.audit."
         )
         return [Finding(Status.CAUTION, reason)]
     reason = (

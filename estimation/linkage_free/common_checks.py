@@ -31,7 +31,8 @@ def field_findings(layout: Layout, patterns: Ints, known_classes: Ints | int = 0
         Finding(
             Status.CAUTION,
             f"The field '{field.name}' compares the same way in every pair, so it carries no "
-            "evidence. Check that both lists fill it in and code it alike, or remove it.",
+            "evidence. By itself that moves nothing, but the estimate rests on the other fields. "
+            "Check that both lists fill it in and code it alike, or remove it from [fields].",
         )
         for field, varies in zip(layout.fields, varying, strict=True)
         if not varies
@@ -59,7 +60,9 @@ def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> 
         return []
     reason = (
         f"Matches agree on {', '.join(backward)} no more often than other pairs do (m ≤ u). "
-        "Either the lists code it differently, or the class found is not the matches."
+        "Either the lists code it differently, which costs little, or the class found is not the "
+        "matches, and the estimate may be wrong by any amount. Map the codes with recode, or "
+        "remove it from [fields] and see whether the estimate stays."
     )
     grave = len(backward) >= thresholds.BACKWARD_FIELDS * varying.sum()
     return [Finding(Status.UNRELIABLE if grave else Status.CAUTION, reason)]
@@ -68,5 +71,8 @@ def direction_findings(layout: Layout, patterns: Ints, m: Floats, u: Floats) -> 
 def few_matches(matches: float) -> list[Finding]:
     if matches >= thresholds.FEW_MATCHES:
         return []
-    reason = f"Only {matches:.1f} matches, too few for a stable estimate. Merge small strata."
+    reason = (
+        f"Only {matches:.1f} matches, too few for a stable estimate. One more would lower it by "
+        f"about {1 / (matches + 2):.0%}. Merge small strata."
+    )
     return [Finding(Status.CAUTION, reason)]

@@ -80,7 +80,7 @@ def after_fitting(
         reason = (
             f"The fitted pattern counts are off by {gap.share:.0%} of the matches: the fields are "
             "not independent as this model assumes, and the interval does not allow for that. "
-            'Use model = "auto".'
+            'The estimate may be off by as much. Use model = "auto".'
         )
         findings.append(Finding(Status.CAUTION, reason))
     return findings

@@ -3,7 +3,7 @@
 They are kept in `details.not_rejected`, beside the `observed` and `estimate` that they go with.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -51,6 +51,13 @@ def rival(name: str, size: float, largest: float, **more: float) -> dict[str, An
     if size > largest:
         return {"model": name, **more, "estimate": None, "unbounded": True}
     return {"model": name, **more, "estimate": size}
+
+
+def with_rejections(rivals: Sequence[dict[str, Any]], criterion: str) -> list[dict[str, Any]]:
+    """Say of each of the ranked `rivals` why it is `rejected`, or None if it is not."""
+    why = f"its {criterion.upper()} is over {thresholds.CLOSE_RIVAL:g} above the best model's"
+    limit = rivals[0][criterion] + thresholds.CLOSE_RIVAL
+    return [each | {"rejected": why if each[criterion] > limit else None} for each in rivals]
 
 
 def with_alternatives(found: Estimate, table: CaptureTable, method: Method) -> Estimate:

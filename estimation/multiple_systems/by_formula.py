@@ -75,6 +75,7 @@ def _with_coverage(start: Estimate, table: CaptureTable, size: float, estimator:
         )
     reason = (
         f"The sample coverage is {coverage:.0%}; below {thresholds.STABLE_SAMPLE_COVERAGE:.0%} "
-        "dependence is hard to measure."
+        f"dependence is hard to measure, and the {(size - table.observed) * table.unit:,.0f} "
+        "people on no list rest on it."
     )
     return start.with_findings([Finding(Status.CAUTION, f"{reason} {advice}")])

@@ -19,6 +19,7 @@ from estimation.multiple_systems.alternatives import (
     largest_credible,
     ranking_of,
     rival,
+    with_rejections,
 )
 from estimation.multiple_systems.method import Method
 from estimation.multiple_systems.resampling import (
@@ -94,7 +95,7 @@ def _with_rivals(
         search="downhill" if ranking.downhill else "all",
         models_tried=ranking.tried,
         models_with_an_estimate=len(ranking.models),
-        rivals=rivals,
+        rivals=with_rejections(rivals, criterion),
     ).with_findings(checks.rival_findings(rivals, criterion, table.unit))
 
 

@@ -36,7 +36,11 @@ def table_findings(table: CaptureTable, in_a_sum: bool = False) -> list[Finding]
         )
         return [Finding(Status.NOT_ESTIMABLE, reason)]
     if empty:
-        reason = f"Nobody here is on {', '.join(empty)}, so the estimate rests on the other lists."
+        reason = (
+            f"Nobody here is on {', '.join(empty)}, so the estimate rests on the other lists. "
+            "They can show less dependence, which may leave it too low by any amount. Check that "
+            "every list covers these people, and name only those that do in lists or --lists."
+        )
         return [Finding(Status.CAUTION, reason)]
     if len(table.lists) == 2:
         reason = (
@@ -63,7 +67,8 @@ def model_findings(
             ]
         if missing < 1e-6:
             reason = (
-                "A cell that the model needs is empty, so nobody seems to be missed. "
+                "A cell that the model needs is empty, so nobody seems to be missed. The figure is "
+                "then only a minimum. "
                 f"Check that no list was made from another.{pool}"
             )
             return [Finding(Status.CAUTION, reason)]
@@ -78,7 +83,9 @@ def model_findings(
     if table.overlap <= np.log(size):
         reason = (
             f"The overlap is only {counted(table.overlap, 'person', 'people')}, which fails "
-            f"Chapman's regularity condition: the estimate may be well too low.{pool}"
+            "Chapman's regularity condition: the estimate may be well too low. One person fewer "
+            f"in the overlap would add roughly {1 / max(table.overlap, 1):.0%} to it. Publish it "
+            f"as a lower bound.{pool}"
         )
         findings.append(Finding(Status.CAUTION, reason))
     return findings + fit_findings(details)
@@ -89,7 +96,8 @@ def fit_findings(details: Mapping[str, Any]) -> list[Finding]:
         return []
     reason = (
         f"The model fits poorly (deviance {details['deviance']:.1f} on {details['df']} degrees "
-        "of freedom), and the interval does not allow for that. Allow more interactions."
+        "of freedom), and the interval does not allow for that. All the people on no list rest on "
+        'the model. Allow more interactions: model = "bic", with no max_order, tries them all.'
     )
     return [Finding(Status.CAUTION, reason)]
 
@@ -111,7 +119,7 @@ def heterogeneity_findings(
     reason = (
         f"A model in which people differ in how easily they are caught fits as well, and gives "
         f"{size * table.unit:,.0f}. The interval does not allow for it: "
-        'see model = "quasi-symmetry".'
+        'give both figures, and see model = "quasi-symmetry".'
     )
     return [Finding(Status.CAUTION, reason)]
 
@@ -138,6 +146,7 @@ def power_findings(table: CaptureTable) -> list[Finding]:
         return []
     reason = (
         "The table is too small to show whether some people are harder to find than others. "
+        f"With {table.observed:,.0f} people listed, it could be too low by any amount. "
         "Publish the estimate as a lower bound."
     )
     return [Finding(Status.CAUTION, reason)]
@@ -161,6 +170,7 @@ def sparse_findings(strata: Sequence[Estimate], pooled: bool) -> list[Finding]:
         return []
     reason = (
         f"{len(sparse):,} of {len(strata):,} strata are too sparse to be estimated alone, so the "
-        "total is probably too low. Let them share their coverage, with pool = true or --pool."
+        f"total is probably too low. They hold {share:.0%} of the listed people. Let them share "
+        "their coverage, with pool = true or --pool."
     )
-    return [Finding(Status.CAUTION, reason)]
+    return [Finding(Status.CAUTION, reason, Status.OK)]

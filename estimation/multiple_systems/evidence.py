@@ -3,7 +3,6 @@
 A total has more evidence than any of its strata, so it inherits none of this from them.
 """
 
-from dataclasses import replace
 from math import inf
 
 from estimation import thresholds
@@ -26,12 +25,7 @@ def judged(found: Estimate) -> Estimate:
 
 def with_two_lists_untested(estimates: Estimates) -> Estimates:
     """For a bare table of two lists, which has no covariate to check equal coverage by."""
-
-    def marked(found: Estimate) -> Estimate:
-        return found if found.estimate is None else found.with_findings([TWO_LISTS])
-
-    strata, rollups = (tuple(map(marked, part)) for part in (estimates.strata, estimates.rollups))
-    return replace(estimates, total=marked(estimates.total), strata=strata, rollups=rollups)
+    return estimates if estimates.total.estimate is None else estimates.with_findings([TWO_LISTS])
 
 
 def _untested(found: Estimate) -> list[Finding]:
@@ -39,7 +33,8 @@ def _untested(found: Estimate) -> list[Finding]:
         return []
     reason = (
         "The model is untested: it has no degrees of freedom left, so it would fit any table. "
-        "Give the plausible range with the estimate, or add a list."
+        f"The {(found.estimate or 0) - (found.observed or 0):,.0f} people whom it adds rest on it "
+        "alone. Give the plausible range with the estimate, or add a list."
     )
     return [Finding(Status.CAUTION, reason)]
 

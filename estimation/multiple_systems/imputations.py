@@ -49,10 +49,9 @@ def _combined(each: Mapping[str, Estimate], confidence: float, seed: int) -> Est
     held = [(label, e) for label, e in each.items() if e is not _NOBODY]
     held.sort(key=lambda pair: (pair[1].status.severity, pair[1].estimate or 0.0))
     label, typical = held[len(held) // 2]
-    reasons = tuple(f"In imputation {label}: {reason}" for reason in typical.reasons)
     observed = float(np.mean([e.observed or 0.0 for e in each.values()]))
-    found = Estimate(
-        None, observed, status=typical.status, reasons=reasons, stratum=typical.stratum
+    found = Estimate(None, observed, stratum=typical.stratum).with_findings(
+        f._replace(reason=f"In imputation {label}: {f.reason}") for f in typical.findings
     )
     if typical.estimate is None:
         return found
@@ -79,8 +78,8 @@ def _combined(each: Mapping[str, Estimate], confidence: float, seed: int) -> Est
     failed = sum(not e.status.usable for e in each.values())
     status = thresholds.FAILED_REPLICATES.status(failed / len(each))
     reason = (
-        f"{failed:,} of {len(each):,} imputations give no usable estimate. Estimate one of them "
-        "by itself to see why."
+        f"{failed:,} of {len(each):,} imputations give no usable estimate, so the interval may be "
+        "too short. Estimate one of them by itself to see why."
     )
     return found.with_findings([Finding(status, reason)] * (status is not Status.OK))
 
@@ -105,7 +104,10 @@ def _within(found: Estimate, each: Sequence[Estimate]) -> Estimate:
 
 def _findings(totals: Sequence[Estimate]) -> list[Finding]:
     if len(totals) == 1:
-        reason = "There is only one imputation, so the interval leaves out what was not known."
+        reason = (
+            "There is only one imputation, so the interval leaves out what was not known, and is "
+            "too short by an amount that one cannot show. Put five or more in the table."
+        )
         return [Finding(Status.CAUTION, reason)]
     observed = [total.observed for total in totals if total.observed]
     if not observed or max(observed) <= thresholds.IMPUTATIONS_DIFFER * min(observed):

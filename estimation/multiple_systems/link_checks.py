@@ -58,7 +58,7 @@ def with_missed_links(
         f"The links {problem} between '{worst.lists[0]}' and '{worst.lists[1]}', which puts the "
         f"total {abs(bias):.1%} too {'high' if bias > 0 else 'low'}. With {remedy}, it is "
         f"{corrected:,.0f}"
-        + (". Use that, or work through review.csv." if reviewed and missed > 0 else ".")
+        + (". Use that, or work through review.csv." if reviewed and missed > 0 else ". Use that.")
     )
     return total.with_findings(_bias_findings(total, abs(bias), reason))
 
@@ -68,7 +68,8 @@ def with_near_duplicates(total: Estimate, shares: Mapping[str, float]) -> Estima
     for name, share in shares.items():
         reason = (
             f"About {share:.1%} of list '{name}' seem to be near duplicates, which linking counts "
-            'as further people. Remove them at the source, or use links = "auto".'
+            "as further people. That can raise the total by as large a share. Remove them at the "
+            'source, or use links = "auto".'
         )
         total = total.with_findings(_bias_findings(total, share, reason))
     return total.with_details(near_duplicate_share=dict(shares)) if shares else total
@@ -82,8 +83,8 @@ def unsettled_findings(doubtful: int, records: int) -> list[Finding]:
         return []
     reason = (
         f"{doubtful:,} records ({share:.1%}) could not be linked, as their keys are missing, "
-        "shared or in conflict. Each missed link raises the estimate: add a rule, or use "
-        'links = "auto".'
+        "shared or in conflict. Each missed link raises the estimate by a person or more: add a "
+        'rule to link_on, or use links = "auto".'
     )
     return [Finding(status, reason)]
 

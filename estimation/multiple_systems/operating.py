@@ -32,7 +32,8 @@ def narrowed(method: Method, lists: Sequence[str]) -> tuple[Method | None, list[
         model = parse_model("saturated", lists)
         reason = (
             f"Without {absent}, the model has a dependence that no table can show. "
-            "The saturated model stands in for it."
+            "The saturated model stands in for it, so all the people on no list here rest on an "
+            'untested model. Give the plausible range, or let the data choose with model = "bic".'
         )
         findings.append(Finding(Status.CAUTION, reason))
     return replace(method, lists=tuple(lists), model=model), findings

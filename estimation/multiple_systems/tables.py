@@ -24,7 +24,7 @@ from estimation.multiple_systems.strata import (
     summed_rivals,
 )
 from estimation.multiple_systems.weighting import effective, scaled_up
-from estimation.result import Estimate, Estimates, Finding, Status
+from estimation.result import Estimate, Estimates, Status
 from estimation.steps import INLINE, Steps, batch_ranges
 from estimation.stratum_keys import StratumKeys
 from estimation.totals import sum_strata
@@ -134,8 +134,9 @@ def _with_shared(
 
     A group of one stratum shares nothing, so the `first` stratum of each may speak for it.
     """
+    for_parts = None if len(shared) == 1 else Status.OK  # each group tells its own strata
     for whole in shared:
-        total = total.with_findings(whole.findings)
+        total = total.with_findings(f._replace(for_parts=for_parts) for f in whole.findings)
     if len(shared) == 1:
         total = total.with_details(**shared[0].details)
     about = (e.details.get("not_rejected") for e in chain(*zip(shared, first, strict=True)))
@@ -146,7 +147,6 @@ def _concluded(stratum: Estimate, whole: Estimate) -> Estimate:
     """A stratum that has no alternatives of its own is judged by those of its group."""
     if "not_rejected" not in stratum.details:
         stratum = with_carried(stratum, whole.details.get("not_rejected"))
-    if whole.status is not Status.OK and stratum.estimate is not None:
-        reason = "The fit that the strata share is in doubt: see the reasons of the total."
-        stratum = stratum.with_findings([Finding(whole.status, reason)])
+    if stratum.estimate is not None:
+        stratum = stratum.with_findings(f for f in whole.findings if f.status is not Status.OK)
     return judged(stratum)

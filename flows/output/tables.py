@@ -1,17 +1,27 @@
-"""Tables as CSV that a spreadsheet opens safely."""
+"""Tables as CSV that a spreadsheet opens safely, without the noise of floating point."""
 
 import re
+from collections.abc import Hashable
 
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_PEOPLE = ("estimate", "observed", "se", "lower", "upper", "people")
+_DECIMALS: dict[Hashable, int] = {
+    **dict.fromkeys((*_PEOPLE, "undercount", "undercount_lower", "undercount_upper"), 2),
+    **dict.fromkeys(("rate", "rate_lower", "rate_upper"), 6),
+    "count": 6,  # of a capture table, which may be estimated from again
+}
 
 
 def frame_csv(frame: pd.DataFrame) -> str:
     safe = frame.rename(columns=as_text)
+    for position, (name, kind) in enumerate(frame.dtypes.items()):
+        if kind == "float64" and name in _DECIMALS:
+            safe.isetitem(position, frame.iloc[:, position].to_numpy().round(_DECIMALS[name]) + 0.0)
     for position in (i for i, kind in enumerate(frame.dtypes) if kind == "object"):
         safe.isetitem(position, frame.iloc[:, position].map(as_text, na_action="ignore").to_numpy())
-    return safe.to_csv(index=False, lineterminator="\r\n")
+    return safe.to_csv(index=False, lineterminator="\r\n", float_format="%.12g")
 
 
 def as_text(value: str) -> str:

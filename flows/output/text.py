@@ -2,12 +2,20 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from rich.text import Text
 
-from estimation.result import Estimate
+from estimation.result import Estimate, Status
 
 TITLES = {"linkage_free": "Linkage-free estimate", "multiple_systems": "Multiple-systems estimate"}
+STATUS_WORDS = {
+    Status.OK: "The checks passed: the interval can be published.",
+    Status.CAUTION: "An assumption is in doubt. Read the reasons before publishing.",
+    Status.UNRELIABLE: "A check failed: this number must not be used.",
+    Status.NOT_ESTIMABLE: "The data cannot give a number.",
+}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -29,6 +37,41 @@ def interval(row: Estimate) -> str:
 
 def label(row: Estimate) -> str:
     return ", ".join((row.stratum or {}).values())
+
+
+def listed(items: Iterable[str]) -> str:
+    *rest, last = [*items] or [""]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def title_of(method: str, total: Estimate) -> str:
+    if "areas" not in total.details:
+        return TITLES[method]
+    return f"Post-enumeration estimate ({TITLES[method].removesuffix(' estimate').lower()})"
+
+
+def who_was_counted(where: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each condition once, with the lists that have it."""
+    lists: dict[str, list[str]] = {}
+    for name, conditions in where.items():
+        for condition in conditions:
+            lists.setdefault(condition, []).append(name)
+    return [
+        f"{condition} (in {'every list' if len(names) == len(where) else listed(names)})"
+        for condition, names in lists.items()
+    ]
+
+
+def rejections(rivals: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A sentence for each reason why rival models were rejected. Their figures mean nothing."""
+    by_reason: dict[str, list[str]] = {}
+    for rival in rivals:
+        if why := rival.get("rejected"):
+            by_reason.setdefault(why, []).append(f'"{rival["model"]}"')
+    return [
+        f"Rejected: {listed(names)}, as {'for each, ' * (len(names) > 1)}{why}."
+        for why, names in by_reason.items()
+    ]
 
 
 def troubled_first(strata: tuple[Estimate, ...]) -> list[Estimate]:
@@ -54,4 +97,11 @@ def model_lines(total: Estimate) -> list[tuple[str, str]]:
         for name, share in trim["curve"][trim["chosen"]]["dropped"].items():
             above = trim["highest_kept"][name]
             lines.append(("Trimmed", f"{share:.1%} of {name}, with a score above {above}"))
-    return [*lines, ("Without the model", count(total.details["without_coverage_model"]))]
+    ignored = ["that coverage differs"] * bool(model["covariates"])
+    ignored += ["the records of people outside the population"] * bool(overcoverage)
+    plain = count(total.details["without_coverage_model"])
+    if total.details["without_coverage_model"] is None:
+        plain = "no estimate"
+    elif ignored:
+        plain += f", which ignores {listed(ignored)}"
+    return [*lines, ("Without the model", plain)]

@@ -41,7 +41,7 @@ def fitted_details(method: Estimates) -> Mapping[str, Any]:
 
 
 def rows(lists: Mapping[str, RowCounts]) -> Figure:
-    figure, axes = rows_canvas(list(lists), "rows")
+    figure, axes = rows_canvas(list(lists), "rows of the list")
     used = [each.rows_used for each in lists.values()]
     axes.barh(range(len(lists)), used, color=BLUE, label="used")
     aside = [each.rows_read - each.rows_used for each in lists.values()]
@@ -155,7 +155,7 @@ def fit(method: Estimates) -> Figure | None:
         : _MOST_ROWS // 2
     ]
     names, seen, fitted = zip(*found, strict=True)
-    figure, axes = rows_canvas(names, "count")
+    figure, axes = rows_canvas(names, "people" if "residuals" in details else "pairs of records")
     axes.hlines(range(len(names)), seen, fitted, color=GREY, linewidth=0.8)
     axes.plot(seen, range(len(names)), "o", color=BLUE, label="counted", markersize=5)
     axes.plot(
@@ -197,7 +197,7 @@ def rivals(method: Estimates) -> Figure | None:
     found = [
         r
         for r in (*details.get("rivals", ()), *details.get("other_estimators", ()))
-        if r["estimate"] and np.isfinite(r["estimate"])
+        if r["estimate"] and np.isfinite(r["estimate"]) and not r.get("rejected")
     ]
     if not found or method.total.estimate is None:
         return None
@@ -205,8 +205,9 @@ def rivals(method: Estimates) -> Figure | None:
     figure, axes = rows_canvas(
         [r["model"] for r in found], "estimated people" + " in the sampled areas" * sampled
     )
-    axes.plot([r["estimate"] for r in found], range(len(found)), "o", color=BLUE)
     for row, rival in enumerate(found):
+        fill = BLUE if "rejected" in rival else "white"
+        axes.plot(rival["estimate"], row, "o", color=BLUE, markerfacecolor=fill)
         axes.annotate(
             f"{rival['estimate']:,.0f}",
             (rival["estimate"], row),
@@ -269,16 +270,16 @@ def _figures(row: Estimate) -> tuple[float, float, float]:
     return size, row.lower or size, row.upper or size
 
 
-CHARTS: dict[str, tuple[Callable[[Estimates], Figure | None], str]] = {
-    "overlap": (overlap, "How do the lists overlap?"),
-    "strata": (strata, "How large is each stratum?"),
-    "coverage": (coverage, "How well is each stratum covered?"),
-    "domains": (model_charts.domains, "How well is each domain covered?"),
-    "trimming": (model_charts.trimming, "How does the estimate fall as doubtful records go?"),
-    "fields": (fields, "What does each field contribute?"),
-    "fit": (fit, "Where does the model fit worst?"),
-    "bootstrap": (bootstrap, "How does the estimate vary in the bootstrap?"),
-    "rivals": (rivals, "What do other models and estimators give?"),
-    "top_models": (top_models, "How does the interval depend on the models allowed?"),
-    "odds_ratios": (odds_ratios, "What if the lists are not independent?"),
+CHARTS: dict[str, Callable[[Estimates], Figure | None]] = {
+    "overlap": overlap,
+    "strata": strata,
+    "coverage": coverage,
+    "domains": model_charts.domains,
+    "trimming": model_charts.trimming,
+    "fields": fields,
+    "fit": fit,
+    "bootstrap": bootstrap,
+    "rivals": rivals,
+    "top_models": top_models,
+    "odds_ratios": odds_ratios,
 }

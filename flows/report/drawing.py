@@ -54,14 +54,14 @@ def _styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     return axes
 
 
-def rows_canvas(labels: Sequence[str], xlabel: str) -> tuple[Figure, Axes]:
+def rows_canvas(labels: Sequence[str], xlabel: str, height: float = 0.22) -> tuple[Figure, Axes]:
     """A chart with a labelled row for each item, the first at the top."""
     shown = [
         "\n".join(textwrap.wrap(printable(text), _LABEL_WIDTH, max_lines=2, placeholder="…"))
         for text in labels
     ]
     figure, axes = canvas(
-        0.95 + (0.36 if any("\n" in text for text in shown) else 0.22) * len(labels), xlabel
+        0.95 + (0.36 if any("\n" in text for text in shown) else height) * len(labels), xlabel
     )
     axes.set_yticks(range(len(labels)), shown, parse_math=False)
     axes.set_ylim(len(labels) - 0.4, -0.6)

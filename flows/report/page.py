@@ -5,17 +5,24 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from estimation.result import Status
 from flows.document import Document
 from flows.output import text
+from flows.output.account import Account
 from flows.report import charts
+from flows.report.assumptions import assumptions_of
+from flows.report.captions import CAPTIONS
 from flows.report.drawing import as_data_uri
+from flows.report.methods import cited_in, methods_paragraph
+from flows.report.steps import steps_chart, steps_of
 
 _MOST_STRATA = 100
-_STATUS_WORDS = {
-    "ok": "The checks passed: the interval can be published.",
-    "caution": "An assumption is in doubt. Read the reasons before publishing.",
-    "unreliable": "A check failed: this number must not be used.",
-    "not_estimable": "The data cannot give a number.",
+_NEXT = {
+    Status.OK: "Publish the estimate with its interval and its plausible range. Before you sign, "
+    "read the assumptions that could not be tested.",
+    Status.CAUTION: "Act on each of these reasons, or publish it beside the estimate:",
+    Status.UNRELIABLE: "Do not publish. Act on these reasons, the gravest first, and run again:",
+    Status.NOT_ESTIMABLE: "Act on these reasons, and run again:",
 }
 
 
@@ -23,7 +30,7 @@ def report_html(
     result: Document, manifest: Mapping[str, Any] | None = None, settings: str = ""
 ) -> str:
     environment = Environment(
-        loader=PackageLoader("flows.report", "."),
+        loader=PackageLoader("flows.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -32,35 +39,58 @@ def report_html(
     environment.filters |= {
         "count": text.count,
         "interval": text.interval,
+        "listed": text.listed,
         "label": lambda row: text.printable(text.label(row)),
         "percent": lambda share: "-" if share is None else f"{share:.1%}",
     }
+    level, subject = f"{100 * result.confidence:g}%", result.subject
+    environment.globals |= {"level": level, "captions": CAPTIONS}
     methods = [
-        {
-            "name": name,
-            "title": text.TITLES[name],
-            "total": method.total,
-            "details": charts.fitted_details(method),
-            "groups": method.rollups[:_MOST_STRATA],
-            "strata": [s for s in text.troubled_first(method.strata)[:_MOST_STRATA] if s.stratum],
-            "domains": method.domains[:_MOST_STRATA],
-            "all_domains": len(method.domains),
-            "model_lines": text.model_lines(method.total),
-            "all_strata": len(method.strata),
-            "charts": [
-                (chart, question, as_data_uri(figure))
-                for chart, (draw, question) in charts.CHARTS.items()
-                if (figure := draw(method))
-            ],
-        }
-        for name, method in result.estimates.items()
+        _method(Account(name, estimates, subject), result, level)
+        for name, estimates in result.estimates.items()
     ]
     return environment.get_template("report.html.jinja").render(
         result=result,
-        level=f"{100 * result.confidence:g}%",
+        subject=subject,
+        title=subject.title or "Population estimate",
+        counted=text.who_was_counted(subject.where),
         methods=methods,
-        rows_chart=as_data_uri(charts.rows(result.lists)),
-        words=_STATUS_WORDS,
+        references=cited_in(" ".join(method["paragraph"] for method in methods)),
         manifest=manifest,
         settings=settings,
     )
+
+
+def drawn(account: Account, result: Document) -> dict[str, str]:
+    """The images of the charts that apply, by name."""
+    figures = {name: draw(account.estimates) for name, draw in charts.CHARTS.items()}
+    if steps := steps_of(account, result.lists):
+        figures["steps"] = steps_chart(steps)
+    if account.links != "table" and account.name == next(iter(result.estimates)):
+        figures["rows"] = charts.rows(result.lists)
+    return {name: as_data_uri(figure) for name, figure in figures.items() if figure}
+
+
+def _method(account: Account, result: Document, level: str) -> dict[str, Any]:
+    method, total = account.estimates, account.total
+    parts = [*(s for s in method.strata if s.stratum), *method.rollups, *method.domains]
+    return {
+        "account": account,
+        "title": text.title_of(account.name, total),
+        "total": total,
+        "meaning": text.STATUS_WORDS[total.status],
+        "next": _NEXT[total.status],
+        "doubts": [f.reason for f in total.findings if f.status is not Status.OK],
+        "notes": [f.reason for f in total.findings if f.status is Status.OK],
+        "parts": len(parts),
+        "worse_parts": sum(part.status.severity > total.status.severity for part in parts),
+        "details": charts.fitted_details(method),
+        "rejections": text.rejections(account.details.get("rivals", ())),
+        "assumptions": assumptions_of(account),
+        "paragraph": methods_paragraph(account, level),
+        "groups": method.rollups[:_MOST_STRATA],
+        "strata": [s for s in text.troubled_first(method.strata)[:_MOST_STRATA] if s.stratum],
+        "domains": method.domains[:_MOST_STRATA],
+        "model_lines": text.model_lines(total),
+        "charts": drawn(account, result),
+    }

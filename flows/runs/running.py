@@ -8,6 +8,7 @@ from flows.config.schema import Config
 from flows.engines.cache import Cache, NotPrivate
 from flows.engines.engine import Engine
 from flows.memory import database
+from flows.output.subject import subject_of
 from flows.pipeline import run_pipeline
 from flows.runs.archive import StoredRun
 from flows.runs.folder import FinishedRun, RunFolder
@@ -37,7 +38,8 @@ def run_config(
             result, inputs = run_pipeline(sources, config, db, engine, folder.path)
             db.execute("CHECKPOINT")  # closing would hide a full disk
         notices += list_notices(result, inputs.files, earlier, due=origin.slot is not None)
-        result = replace(with_notices(result, notices, config), run_id=folder.run_id)
+        result = with_notices(result, notices, config)
+        result = replace(result, run_id=folder.run_id, subject=subject_of(config))
         moved = list(moves(result, config, earlier[-1])) if earlier else []
         return folder.finish(
             result, config, manifest(result, config, inputs, engine, folder.started, origin, moved)

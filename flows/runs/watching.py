@@ -110,7 +110,8 @@ def _resized(name: str, rows: int, digest: str, runs: Sequence[StoredRun]) -> No
         code,
         f"The list '{name}' has {verb} by {abs(rows / max(before, 1) - 1):.0%}, to {rows:,} rows "
         f"from {before:,} in run {extracts[found.since].folder.name}, where up to {limit:.0%} "
-        f"would be usual. Check that the extract {advice}.",
+        "would be usual. The list's coverage moves by as much, and the total may too. "
+        f"Check that the extract {advice}.",
     )
 
 
@@ -120,7 +121,11 @@ def _unchanged(name: str, digest: str, runs: Sequence[StoredRun]) -> Notice | No
         return None
     said = f"The list '{name}' is unchanged since the scheduled run {runs[-1].folder.name}"
     if gone_stale([a != b for a, b in pairwise(digests)]):
-        return Notice(_STALE, f"{said}, though it usually changes. Check that its extract arrived.")
+        return Notice(
+            _STALE,
+            f"{said}, though it usually changes. Each person who has left since can add one or "
+            "more to the total. Check that its extract arrived.",
+        )
     return Notice(_UNCHANGED, f"{said}. If a new extract was due, check that it arrived.")
 
 

@@ -11,7 +11,18 @@ from rich.table import Table
 from rich.text import Text
 
 from estimation.result import Estimate, Status
-from flows.output.text import TITLES, count, interval, label, model_lines, plain, troubled_first
+from flows.output.account import Account
+from flows.output.text import (
+    STATUS_WORDS,
+    TITLES,
+    count,
+    interval,
+    label,
+    model_lines,
+    plain,
+    rejections,
+    troubled_first,
+)
 from flows.result import Result
 from flows.terminal.compiling import ProgressWithCompiler
 
@@ -23,6 +34,7 @@ _COLOURS = {
 }
 _MOST_STRATA_SHOWN = 12
 _MOST_RIVALS_SHOWN = 5
+_MOST_REASONS_SHOWN = 3
 _PLAUSIBLE = (
     "This also allows for what the data cannot show. Its lower end is the safer one: people who "
     "are hard to find make an estimate too low."
@@ -46,13 +58,16 @@ def print_summary(result: Result, true_size: int | None = None) -> None:
         console.print(plain(f"{name}: {rows.rows_used:,} of {rows.rows_read:,} rows used{aside}"))
     for name, method in result.estimates.items():
         console.print()
-        _print_total(console, TITLES[name], method.total, confidence, true_size)
+        _print_total(console, Account(name, method, result.subject), confidence, true_size)
         if rivals := method.total.details.get("rivals"):
             _print_rivals(console, rivals)
         if any(stratum.stratum for stratum in method.strata):
             _print_parts(console, method.strata, "strata", confidence)
         for _, domains in groupby(method.domains, lambda domain: list(domain.stratum or {})):
             _print_parts(console, tuple(domains), "domains", confidence)
+        if method.domains or any(stratum.stratum for stratum in method.strata):
+            where = "in the census" if "areas" in method.total.details else "on at least one list"
+            console.print(f"The observed are the people {where}.")
     if len(result.estimates) > 1:
         totals = {TITLES[name]: method.total for name, method in result.estimates.items()}
         console.print(_estimates_table("side by side", list(totals.items()), confidence))
@@ -61,12 +76,12 @@ def print_summary(result: Result, true_size: int | None = None) -> None:
 
 
 def _print_total(
-    console: Console, title: str, total: Estimate, confidence: float, true_size: int | None
+    console: Console, account: Account, confidence: float, true_size: int | None
 ) -> None:
-    grid = Table.grid(padding=(0, 2))
+    total, grid = account.total, Table.grid(padding=(0, 2))
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
-    grid.add_row(title, Text(count(total.estimate), "bold"))
+    grid.add_row(TITLES[account.name], Text(count(total.estimate), "bold"))
     if true_size:
         error = (
             f" (the estimate is {total.estimate / true_size - 1:+.2%} off)"
@@ -86,10 +101,15 @@ def _print_total(
         )
     for name, list_coverage in total.details.get("coverage", {}).items():
         grid.add_row("Coverage", plain(f"{list_coverage['rate']:.1%} in {name}"))
+    if total.details.get("coverage"):
+        grid.add_row("", "This is the share of the estimate that a list holds.")
     for step in total.details.get("adjustments", ()):
         grid.add_row("Adjustment", plain(f"{step['adjustment']}: {count(step['estimate'])}"))
-    if model := total.details.get("model", total.details.get("estimator")):
+    grid.add_row("Method", plain(account.sentence))
+    if account.estimator and (model := total.details.get("model", total.details.get("estimator"))):
         grid.add_row("Model", plain(model))
+        if len(account.lists) > 2:
+            grid.add_row("", plain(account.dependence))
     for title, text in (*_table_lines(total.details), *model_lines(total)):
         grid.add_row(title, plain(text))
     for rule in total.details.get("linkage", {}).get("rules", ()):
@@ -97,6 +117,7 @@ def _print_total(
     if failed := total.details.get("failed_replicates"):
         grid.add_row("Failed replicates", f"{failed:,}")
     grid.add_row("Status", Text(total.status, f"bold {_COLOURS[total.status]}"))
+    grid.add_row("", STATUS_WORDS[total.status])
     for reason in total.reasons:
         grid.add_row("", plain(reason))
     console.print(grid)
@@ -117,15 +138,19 @@ def _table_lines(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
     criteria = [name for name in ("bic", "aic") if rivals and name in rivals[0]]
+    kept = [rival for rival in rivals if not rival.get("rejected")]
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column("rival models", overflow="fold")
     for heading in (*map(str.upper, criteria), "estimate"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for rival in rivals[:_MOST_RIVALS_SHOWN]:
+    for rival in kept[:_MOST_RIVALS_SHOWN]:
         scores = (f"{rival[name]:,.1f}" for name in criteria)
         size = "infinite" if rival.get("unbounded") else count(rival["estimate"])
         table.add_row(plain(rival["model"]), *scores, size)
-    console.print(table)
+    if len(kept) > 1:
+        console.print(table)
+    for line in rejections(rivals[:_MOST_RIVALS_SHOWN]):
+        console.print(plain(line))
 
 
 def _print_parts(
@@ -138,6 +163,12 @@ def _print_parts(
         console.print(
             f"These are the {_MOST_STRATA_SHOWN} of {len(shown):,} {called} that need most care."
         )
+    own = [(name, row.by_itself()) for name, row in rows]
+    troubled = [(name, row) for name, row in own if row.status is not Status.OK and row.reasons]
+    for name, row in sorted(troubled, key=lambda t: -t[1].status.severity)[:_MOST_REASONS_SHOWN]:
+        console.print(plain(f"{name}: {row.reasons[0]}"))
+    if len(troubled) > _MOST_REASONS_SHOWN:
+        console.print("The result has the reasons of the others: see estimates.csv, or --json.")
 
 
 def _estimates_table(title: str, rows: list[tuple[str, Estimate]], confidence: float) -> Table:

@@ -77,14 +77,21 @@ def _compared(prepared: Prepared, names: Sequence[str], steps: Steps) -> _Pair:
 
 def _pair_findings(names: tuple[str, str], pair: _Pair, weight: float, lists: int) -> list[Finding]:
     """`weight` is the shorter list's share of all the records. A slight pair counts less."""
-    status, reasons = pair.account.status, pair.account.reasons
-    if lists > 2 and pair.linking is None and NO_OVERLAP.reason in reasons:
-        status, reasons = Status.CAUTION, ("No record of one is seen to match one of the other.",)
-    status = min(status, Status.UNRELIABLE, key=lambda s: s.severity)
-    if lists > 2 and weight <= thresholds.FLAGGED_STRATA_SHARE / 2:
-        status = list(Status)[max(status.severity - 1, 0)]
+    findings = pair.account.findings
+    if lists > 2 and pair.linking is None and NO_OVERLAP.reason in pair.account.reasons:
+        reason = (
+            "No record of one is seen to match one of the other. If they do share people, up to "
+            f"{weight:.1%} of all the records are counted twice. Check that they code [fields] "
+            "alike, or leave one out with multiple_systems.lists."
+        )
+        findings = [Finding(Status.CAUTION, reason)]
+    slight = lists > 2 and weight <= thresholds.FLAGGED_STRATA_SHARE / 2
     return [
-        Finding(status, f"Between '{names[0]}' and '{names[1]}': {reason}") for reason in reasons
+        Finding(
+            list(Status)[max(min(f.status.severity, Status.UNRELIABLE.severity) - slight, 0)],
+            f"Between '{names[0]}' and '{names[1]}': {f.reason}",
+        )
+        for f in findings
     ]
 
 

@@ -79,7 +79,8 @@ def with_link_checks(total: Estimate, linked: Linked, check: Check | None) -> Es
         fields = "the rules' columns" if check.own_fields else "[fields]"
         reason = (
             f"The links between {'; '.join(unchecked)} could not be checked, as {fields} gave no "
-            "usable linkage-free fit. Add [fields] that tell people apart."
+            "usable linkage-free fit. Each 1% of matches that they miss raises the total by about "
+            "as much, or more. Add [fields] that tell people apart."
         )
         total = total.with_findings([Finding(Status.CAUTION, reason)])
     if not pairs:

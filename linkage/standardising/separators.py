@@ -32,6 +32,8 @@ _CLASHING_SHARE = 0.025
 # A value that recurs in a list does so in one spelling about as often as in two. Where two are this
 # many times as common, the list's values are identifiers that differ only in their separators.
 _FAR_COMMONER, _MANY_VALUES = 4, 30
+# One slip of typing in one value may be made this often by chance, however rare the value.
+_FEW_SLIPS = 3
 
 
 class _Spaces(dict[int, str]):
@@ -49,7 +51,10 @@ Texts = tuple[Sequence[str | None], Ints]  # those of one list, and the rows tha
 
 
 class Joined(NamedTuple):
-    """The spellings that change, and those that are kept apart from one with the same bare form."""
+    """The spellings that change, and those kept apart from one with the same bare form.
+
+    The second leaves out clashes that slips of typing explain, which are worth no warning.
+    """
 
     changes: Mapping[str, str]
     kept_apart: Collection[str]
@@ -79,11 +84,12 @@ def joined(lists: Sequence[Texts], *, names: bool = False, labels: bool = False)
     forms = _shared_forms(texts, bare)
     shared = set(chain(*forms.values()))
     rows = [_rows_of(shared, *own) for own in lists]
-    clashing, varied = set[str](), False
+    clashing, meant, varied = set[str](), set[str](), False
     for own, (spellings, counts) in zip(rows, lists, strict=True):
         distinct = not names and _are_identifiers(spellings, counts, forms, own)
         found = {f: [own[t] for t in forms[f]] for f in _clashing(forms, own, parts, distinct)}
         clashing.update(found)
+        meant.update(f for f, n in found.items() if distinct or _short(f) or not _are_slips(n))
         varied |= sum(sum(n) - max(n) for n in found.values()) > _CLASHING_SHARE * counts.sum()
     kept = {text for form in clashing for text in forms[form]}
     sample = bare[:: len(bare) // _SAMPLE + 1]
@@ -99,7 +105,14 @@ def joined(lists: Sequence[Texts], *, names: bool = False, labels: bool = False)
         groups = _groups(form, spellings, parts, rows, form in clashing) if apart else [spellings]
         for same in groups:
             changes |= dict.fromkeys(same, min((changes.get(t, t) for t in same), key=_fullest))
-    return Joined({old: new for old, new in changes.items() if old != new}, kept)
+    reported = kept if varied else {text for form in meant for text in forms[form]}
+    return Joined({old: new for old, new in changes.items() if old != new}, reported)
+
+
+def _are_slips(rows: Sequence[int]) -> bool:
+    """From the `rows` that have each spelling of one bare form."""
+    first, second, *_ = sorted(rows, reverse=True)
+    return second <= max(_FEW_SLIPS, first / _FAR_COMMONER)
 
 
 def _spaced_value(text: str) -> str:

@@ -98,6 +98,12 @@ def test_clashes_in_one_list_do_not_cut_off_another_that_has_no_separators(rows)
     )
     assert values_of(lists, "a")[: len(bare)] == values_of(lists, "b")
     assert (" " in values_of(lists, "a")[0]) == (rows > 1)
+    assert ("separators_kept" in codes_of(lists)) == (rows > 1)
+
+
+def test_a_rare_clash_of_two_values_that_both_recur_is_no_slip():
+    codes = [f"AB{n} {n % 7}CD" for n in range(10, 90)] * 8
+    lists = prepared({"x": codes + ["AB 103CD"] * 8}, {"x": codes}, {"x": "exact"})
     assert "separators_kept" in codes_of(lists)
 
 

@@ -19,7 +19,10 @@ from estimation.linkage_free.common_checks import NO_OVERLAP, direction_findings
 from estimation.linkage_free.patterns import EQUAL
 from estimation.result import Finding, Status
 
-_STRONGER = "Add a field that tells people apart, or compare names and dates with the presets."
+_STRONGER = (
+    "Add a field that tells people apart, or compare names and dates with the presets, as in "
+    '[fields] surname = "name".'
+)
 
 
 def overlap_findings(matches: Matches) -> list[Finding]:
@@ -56,6 +59,11 @@ def lost_findings(lost: Lost, inside: float) -> list[Finding]:
             f"{rate:.1%} of the matches have a different or missing stratum in one list. The "
             "estimate is corrected for them; a more reliable stratum variable would need less."
         )
+        if thresholds.LOST_ACROSS_STRATA.status(rate) is not Status.OK:
+            reason += (
+                f" That correction takes about {rate:.0%} off the estimate. Remove the variable "
+                "from strata, and get its figures from coverage_model.domains."
+            )
         findings.append(Finding(thresholds.LOST_ACROSS_STRATA.status(rate), reason))
     if lost.unmeasured > thresholds.UNMEASURED_ACROSS_STRATA.caution * inside:
         reason = (
@@ -116,7 +124,9 @@ def duplicate_findings(
         if copies > thresholds.EXACT_DUPLICATES.caution * rest:
             reason = (
                 f"In list '{name}', {copies:,} records equal another in every field, and were set "
-                "aside. If they are different people, add a field that tells them apart."
+                f"aside. If they are different people, the list is {copies / max(rest, 1):.0%} "
+                "longer and the estimate may be too low by as much: add a field that tells them "
+                "apart."
             )
             findings.append(Finding(Status.CAUTION, reason))
     return findings
@@ -129,7 +139,8 @@ def _extrapolation(matches: Matches) -> list[Finding]:
     dependent = fit.dependence > Dependence.INDEPENDENT or len(fit.parameters.classes.profile) > 1
     reason = (
         f"{share:.0%} of the matches are extrapolated from the model, and not plainly seen in any "
-        f"pair. {_STRONGER}"
+        f"pair. If the model is a tenth wrong about them, the estimate is {share / 10:.1%} off. "
+        + _STRONGER
     )
     limits = thresholds.EXTRAPOLATED_WITH_DEPENDENCE if dependent else thresholds.EXTRAPOLATED
     return [Finding(limits.status(share), reason)]
@@ -172,7 +183,8 @@ def _misfit(diagnostics: Diagnostics) -> list[Finding]:
     where = ", ".join(f"{name} is {grade}" for name, grade in worst.items())
     reason = (
         f"The model fits poorly, which puts {min(diagnostics.misfit, 1):.0%} of the matches in "
-        f"doubt, most where {where}. Look for two fields that repeat each other, or for a part of "
+        f"doubt, most where {where}. The estimate may be off by as much. "
+        "Look for two fields that repeat each other, or for a part of "
         "a list that is coded differently."
     )
     return [Finding(thresholds.AUTO_MISFIT.status(diagnostics.misfit), reason)]
@@ -203,7 +215,7 @@ def _copied_list(evidence: Evidence, matches: Matches) -> list[Finding]:
         "Practically every record of one list is on the other"
         + (", letter for letter" if copied else "")
         + ". Check that they are separate sources: if one was made from the other, the people "
-        "that both miss cannot be estimated."
+        "that both miss cannot be estimated, and the figure is only a minimum."
     )
     same = copied and np.max(alone) < hardly_any
     return [Finding(Status.UNRELIABLE if same else Status.CAUTION, reason)]

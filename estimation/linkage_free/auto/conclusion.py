@@ -10,6 +10,8 @@ from estimation.linkage_free.auto.diagnostics import diagnose
 from estimation.linkage_free.auto.estimates import Fitted
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.fitting import Fitter
+from estimation.linkage_free.auto.match_model import Dependence
+from estimation.linkage_free.auto.selection import Matches
 from estimation.linkage_free.em import fit_tables
 from estimation.linkage_free.patterns import PatternCounts
 from estimation.linkage_free.two_class import starting_values
@@ -20,6 +22,7 @@ _RIVAL_NAMES = (
     "errors with common dependence",
     "errors with pairwise dependence",
 )
+_TWO_CLASS = "two-class, pooled"
 # The two-class rival is only shown, and sets no status, so it gets little time.
 _RIVAL_STEPS = 600
 
@@ -39,13 +42,17 @@ def concluded(
     rivals = {
         _RIVAL_NAMES[kind]: fitted.sizes(f).estimate.sum() for kind, f in matches.rivals.items()
     }
-    rivals["two-class, pooled"] = (
+    rejected = _rejections(matches)
+    rivals[_TWO_CLASS] = (
         rivals[_RIVAL_NAMES[fit.dependence]] * fit.total / _two_class_matches(fitter.evidence)
     )
     total = estimates.total.with_details(
         model="auto",
         errors=_RIVAL_NAMES[fit.dependence],
-        rivals=[{"model": name, "estimate": size} for name, size in rivals.items()],
+        rivals=[
+            {"model": name, "estimate": size, "rejected": rejected.get(name)}
+            for name, size in rivals.items()
+        ],
         converged=fit.converged,
         matches=fit.total + lost.total,
         matches_se=float(np.hypot(matches.sd, lost.sd)),
@@ -63,6 +70,18 @@ def concluded(
         u=layout.label(diagnostics.u),
     )
     return replace(estimates, total=total).with_findings(findings), findings
+
+
+def _rejections(matches: Matches) -> dict[str, str]:
+    """Why each rival that is no alternative to the chosen fit is none."""
+    why = {_TWO_CLASS: "it can take people who only share a household or a name for matches"}
+    if matches.fit.dependence > Dependence.INDEPENDENT:
+        why[_RIVAL_NAMES[Dependence.INDEPENDENT]] = "a test shows that errors come together"
+    if Dependence.COMMON not in matches.telling_rivals:
+        why[_RIVAL_NAMES[Dependence.COMMON]] = (
+            "a test shows that errors come together in some fields more than in others"
+        )
+    return why
 
 
 def _two_class_matches(evidence: Evidence) -> float:
