@@ -172,7 +172,7 @@ class Account:
                 "of a kind that is often missed stands for more people."
             )
         if "pool" in self.details:
-            yield "The strata share their coverage as far as the data allow, which steadies small ones."
+            yield "Strata share their coverage as far as the data allow, which steadies small ones."
         if self.subject.census and "coverage_model" in self.details:
             yield (
                 "The sampled areas show each kind of person's chance of being in the census. Every "

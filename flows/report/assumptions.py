@@ -147,7 +147,7 @@ def _once(account: Account) -> Assumption:
         where = " in the sampled areas" * bool(account.subject.census)
         found = f"About {count(sum(near.values()))} near duplicates were found{where}"
         return Assumption(
-            claim, "Yes", found + ", and taken out" * (sum(near.values()) >= 0.5) + ".", cost
+            claim, "Yes", found + ", and taken out" * bool(round(sum(near.values()))) + ".", cost
         )
     return Assumption(claim, "No", "Near duplicates were not looked for.", cost)
 

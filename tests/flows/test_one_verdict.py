@@ -30,7 +30,15 @@ SHRANK = Notice("list_shrank", "The list 'a' has shrunk by 40%.")
 
 @pytest.fixture(scope="module")
 def lists():
-    return simulate_lists(900, {"a": 0.85, "b": 0.8, "c": 0.6}, regions=2, seed=3)
+    """Sound ones, with no gap in a stratum variable."""
+    return {
+        name: rows.assign(
+            sex=np.where(rows.person_id.astype(int) % 2, "F", "M"),
+            tenure=np.where(rows.person_id.astype(int) % 3, "owns", "rents"),
+            area=rows.person_id.astype(int) // 2 % 10,
+        )
+        for name, rows in simulate_lists(600, {"a": 0.85, "b": 0.8, "c": 0.6}, regions=2).items()
+    }
 
 
 @pytest.fixture(autouse=True)
@@ -61,10 +69,6 @@ def with_a_quarter_on_neither(lists):
 
 def with_a_region_uncovered(lists):
     return lists | {"b": lists["b"][lists["b"].region == lists["b"].region.iloc[0]]}
-
-
-def in_areas(lists):
-    return {n: rows.assign(area=rows.person_id.astype(int) % 12) for n, rows in lists.items()}
 
 
 # The lists, what is done to them, the settings, and words of the fault that must reach every part.
@@ -104,13 +108,13 @@ FAULTS = {
     ),
     "survey": (
         "ab",
-        in_areas,
+        as_they_are,
         {"multiple_systems": BY_ID | FEW, "post_enumeration": SURVEY},
         "replicates are too few",
     ),
     "survey, modelled": (
         "ab",
-        lambda lists: in_areas(with_lost_keys(lists)),
+        with_lost_keys,
         {"multiple_systems": BY_ID, "post_enumeration": SURVEY, "coverage_model": MODEL},
         "could not be linked",
     ),
