@@ -55,7 +55,7 @@ def rival(name: str, size: float, largest: float, **more: float) -> dict[str, An
 
 def with_rejections(rivals: Sequence[dict[str, Any]], criterion: str) -> list[dict[str, Any]]:
     """Say of each of the ranked `rivals` why it is `rejected`, or None if it is not."""
-    why = f"its {criterion.upper()} is over {thresholds.CLOSE_RIVAL:g} above the best model's"
+    why = f"the {criterion.upper()} is over {thresholds.CLOSE_RIVAL:g} above the best model's"
     limit = rivals[0][criterion] + thresholds.CLOSE_RIVAL
     return [each | {"rejected": why if each[criterion] > limit else None} for each in rivals]
 

@@ -74,7 +74,7 @@ class Account:
         """The method, for a reader who will read no more."""
         subject, lists = self.subject, listed(self.lists)
         if self.name == "linkage_free":
-            how = f"from the overlap of {lists}, estimated without linking any two records"
+            how = f"from the overlap of {lists}, found without linking any two records"
         else:
             by = _ESTIMATORS.get(self.estimator, f"the estimator '{self.estimator}'")
             how = f"by {by} from the overlap of {lists}, {_LINKED.get(self.links, 'as linked')}"
@@ -86,8 +86,8 @@ class Account:
         areas = self.details.get("areas")
         sample = f"{areas['sampled']:,} of {areas['all']:,} areas" if areas else "sampled areas"
         return (
-            f"Post-enumeration estimation: the people whom {subject.census} missed are estimated "
-            f"in {sample} {how}, and carried to all areas."
+            f"Post-enumeration estimation: the coverage of {subject.census} is measured in "
+            f"{sample} and applied to them all. It is estimated {how}."
         )
 
     def model(self) -> Iterator[str]:
@@ -153,12 +153,12 @@ class Account:
         formula, known = self.details["model"], {*self.lists, *self.subject.covariates}
         terms = [term.split("*") for term in formula.split(" + ")]
         joined = [f"between {listed(t)}" for t in terms if len(t) > 1 and set(t) <= known]
-        allowed = [f"dependence {listed(joined)}"] * bool(joined)
+        allowed = [f"dependence {', and '.join(joined)}"] * bool(joined)
         if not all(set(term) <= known for term in terms):
             allowed.append("people who differ in how easily every list finds them")
         if not allowed:
             return f"The model, {formula}, takes the lists as independent{self.among}."
-        return f"The model, {formula}, allows for {', and for '.join(allowed)}, and for no more."
+        return f"The model, {formula}, allows only for {'; and for '.join(allowed)}."
 
     def _coverage(self) -> Iterator[str]:
         if self.covariates:

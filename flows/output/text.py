@@ -67,9 +67,10 @@ def rejections(rivals: Iterable[Mapping[str, Any]]) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for rival in rivals:
         if why := rival.get("rejected"):
-            by_reason.setdefault(why, []).append(f'"{rival["model"]}"')
+            name = f'"{rival["model"]}"' + " (infinite)" * ("unbounded" in rival)
+            by_reason.setdefault(why, []).append(name)
     return [
-        f"Rejected: {listed(names)}, as {'for each, ' * (len(names) > 1)}{why}."
+        f"Rejected {'models' if len(names) > 1 else 'model'} {listed(names)}: {why}."
         for why, names in by_reason.items()
     ]
 

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
+from estimation.errors import counted
 from estimation.multiple_systems.alternatives import sizes_not_rejected
 from estimation.plausible import SENSITIVITY, if_dependent
 from flows.output.account import Account
 from flows.output.text import count, listed, model_lines
 
-_NOTHING = "Nothing here can show it."
+_REMOVALS = ("Not in the population", "Trimmed")
 _MISSED_LINKS = "Each 1% of matches missed raises the total by about 1% or more."
 
 
@@ -39,8 +40,8 @@ def _dependence(account: Account) -> Assumption:
     claim, found = "The lists depend on each other only as the model says.", []
     if details.get("df") and details.get("p_value") is not None:
         found.append(
-            f"The deviance is {details['deviance']:.1f} on {details['df']} degrees of freedom "
-            f"(p = {details['p_value']:.2g})."
+            f"The deviance is {details['deviance']:.1f} on {counted(details['df'], 'degree')} of "
+            f"freedom (p = {details['p_value']:.2g})."
         )
     elif details.get("df") == 0:
         found.append("The model would fit any table.")
@@ -131,9 +132,6 @@ def _in_scope(account: Account) -> Assumption:
     return Assumption(claim, "No", found if given else "No audit or score was given.", cost)
 
 
-_REMOVALS = ("Not in the population", "Trimmed")
-
-
 def _once(account: Account) -> Assumption:
     claim, details = "Nobody is on one list twice.", account.details
     cost = "Each duplicate that stays adds a person or more."
@@ -145,10 +143,12 @@ def _once(account: Account) -> Assumption:
     near = {name: own["near"] for name, own in details.get("duplicates", {}).items()}
     if near := near or details.get("linkage", {}).get("near_duplicates"):
         where = " in the sampled areas" * bool(account.subject.census)
-        found = f"About {count(sum(near.values()))} near duplicates were found{where}"
-        return Assumption(
-            claim, "Yes", found + ", and taken out" * bool(round(sum(near.values()))) + ".", cost
-        )
+        found = f"No near duplicate was found{where}."
+        if number := round(sum(near.values())):
+            found = (
+                f"The estimate is corrected for about {counted(number, 'near duplicate')}{where}."
+            )
+        return Assumption(claim, "Yes", found, cost)
     return Assumption(claim, "No", "Near duplicates were not looked for.", cost)
 
 
@@ -180,6 +180,6 @@ def _reachable(account: Account) -> Assumption:
     return Assumption(
         "Everybody has some chance of being on a list.",
         "No",
-        _NOTHING,
+        "No list can show it.",
         "People whom no list could hold are in neither the estimate nor its ranges.",
     )

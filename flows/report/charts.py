@@ -246,6 +246,8 @@ def top_models(method: Estimates) -> Figure | None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(COUNTS)
     axes.tick_params(which="minor", labelbottom=False)
+    if top[-1] < 10:
+        axes.set_xticks(range(1, top[-1] + 1))
     legend(figure)
     return figure
 

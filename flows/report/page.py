@@ -64,6 +64,9 @@ def report_html(
 def drawn(account: Account, result: Document) -> dict[str, str]:
     """The images of the charts that apply, by name."""
     figures = {name: draw(account.estimates) for name, draw in charts.CHARTS.items()}
+    details = account.total.details
+    if len(details.get("on_list", ())) != 2 and "histories" not in details:
+        del figures["overlap"]  # it could only show the lists' sizes
     if steps := steps_of(account, result.lists):
         figures["steps"] = steps_chart(steps)
     if account.links != "table" and account.name == next(iter(result.estimates)):

@@ -147,7 +147,7 @@ def _print_rivals(console: Console, rivals: list[dict[str, Any]]) -> None:
         scores = (f"{rival[name]:,.1f}" for name in criteria)
         size = "infinite" if rival.get("unbounded") else count(rival["estimate"])
         table.add_row(plain(rival["model"]), *scores, size)
-    if len(kept) > 1:
+    if len(kept) > 1 or any(rival.get("unbounded") for rival in kept):
         console.print(table)
     for line in rejections(rivals[:_MOST_RIVALS_SHOWN]):
         console.print(plain(line))

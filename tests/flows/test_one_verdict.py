@@ -152,6 +152,9 @@ def test_a_fault_of_the_run_reaches_every_part_in_every_output(fault, lists, tmp
     (method,) = run.result.estimates.values()
     least = max(f.status.severity for f in method.total.findings if words in f.reason)
     assert least > 0
+    if fault == "auto":
+        rejected = {r["model"] for r in method.total.details["rivals"] if r["rejected"]}
+        assert "two-class, pooled" in rejected and method.total.details["errors"] not in rejected
 
     (found,) = json.loads((run.folder / "result.json").read_text())["estimates"].values()
     assert found["strata"] and found["rollups"]
@@ -166,7 +169,9 @@ def test_a_fault_of_the_run_reaches_every_part_in_every_output(fault, lists, tmp
     for table in (*tables.values(), run.result.coverage(by="region")):
         assert table.status[table.status != "suppressed"].map(SEVERITY).min() >= least
     assert tables["publishable"].estimate.isna().all() == (not method.total.status.usable)
-    assert_no_ok_is_shown(run.result, (run.folder / "report.html").read_text("utf-8"), capsys)
+    html = (run.folder / "report.html").read_text("utf-8")
+    assert ("Post-enumeration estimate" in html) == ("post_enumeration" in settings)
+    assert_no_ok_is_shown(run.result, html, capsys)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +242,14 @@ def test_a_domain_inside_an_estimated_stratum_is_not_touched_by_another():
 
 def test_csv_files_are_rounded():
     frame = pd.DataFrame(
-        {"estimate": [14980.000000000002, 123456789.126], "rate": [2 / 3, None], "se": [-1e-9, 0.1]}
+        {
+            "estimate": [14980.000000000002, 12345678.123456],
+            "rate": [2 / 3, None],
+            "se": [-1e-9, 0.1],
+        }
     )
-    assert frame_csv(frame).split() == ["estimate,rate,se", "14980,0.666667,0", "123456789.13,,0.1"]
+    assert frame_csv(frame).split() == [
+        "estimate,rate,se",
+        "14980,0.666667,0",
+        "12345678.1235,,0.1",
+    ]

@@ -1,9 +1,15 @@
 import json
+import re
 import shutil
 
 import pytest
 
-from flows import estimate
+from flows import estimate, estimate_table
+from flows.output.account import Account
+from flows.report import page
+from flows.report.methods import cited_in, methods_paragraph
+from flows.report.steps import steps_of
+from flows.terminal.summary import print_summary
 from tests.support import PERSON, ROOT
 
 SCRIPT = "<script>alert(1)</script>"
@@ -66,3 +72,69 @@ def test_plots_in_python_and_a_report_with_no_estimate(small_lists):
     labels = {text.get_text() for text in result.plot("coverage").axes[0].get_yticklabels()}
     assert labels == {"East", "North", "South"}
     assert "cannot give a number" in estimate(small_lists, {"sex": "exact"}).to_html()
+
+
+@pytest.fixture
+def text_of(monkeypatch):
+    monkeypatch.setattr(page, "drawn", lambda *_: {})
+    return lambda result: " ".join(result.to_html().partition("<body>")[2].split())
+
+
+@pytest.fixture(scope="module")
+def corrected(small_lists):
+    where = {"region": ["North", "East"]}
+    return estimate(
+        {name: {"data": rows, "where": where} for name, rows in small_lists.items()},
+        title=f"Residents {SCRIPT}",
+        reference_date="2026-03-01",
+        multiple_systems={"link_on": [["person_id"]], "bootstrap": 100},
+        coverage_model={"covariates": ["sex"]},
+        adjustments={"odds_ratio": 1.3},
+    )
+
+
+def test_the_first_screen_says_what_was_estimated(corrected, text_of):
+    first, total = (
+        text_of(corrected).partition("<h2")[0],
+        corrected.estimates["multiple_systems"].total,
+    )
+    figures = (total.estimate, total.lower, total.upper, total.details["plausible"][1])
+    assert all(f"{figure:,.0f}" in first for figure in figures)
+    assert "Residents &lt;script" in first and "2026-03-01" in first
+    assert "region is North or East (in every list)" in first and "as linked by rules" in first
+
+
+def test_the_steps_lead_from_the_rows_to_the_estimate(corrected, small_lists):
+    method = corrected.estimates["multiple_systems"]
+    account = Account("multiple_systems", method, corrected.subject)
+    steps = {step.title: step.after for step in steps_of(account, corrected.lists)}
+    a, b = (set(r.person_id[r.region.isin(["North", "East"])]) for r in small_lists.values())
+    assert steps["Rows of all the lists"] == sum(map(len, small_lists.values()))
+    assert steps["Rows set aside"] == len(a) + len(b)
+    assert steps["People on at least one list"] == len(a | b)
+    chapman = (len(a) + 1) * (len(b) + 1) / (len(a & b) + 1) - 1
+    assert steps["People on no list"] == pytest.approx(chapman)
+    assert steps["Given odds ratio of 1.3"] == steps["Estimate"] == method.total.estimate
+
+
+def test_the_methods_paragraph_cites_what_was_used_and_lists_what_it_cites(corrected):
+    account = Account(
+        "multiple_systems", corrected.estimates["multiple_systems"], corrected.subject
+    )
+    paragraph = methods_paragraph(account, "95%")
+    assert "Huggins" in paragraph and "Chapman" not in paragraph and "Račinskij" not in paragraph
+    assert len(cited_in(paragraph)) == len(re.findall(r"[a-z.], \d{4}[;)]", paragraph)) == 3
+
+
+def test_a_rejected_rival_is_named_as_such_with_no_figure(text_of, capsys):
+    result = estimate_table(ROOT / "configs" / "korea.csv", bootstrap=0)
+    rivals = result.estimates["multiple_systems"].total.details["rivals"]
+    assert [bool(r["rejected"]) for r in rivals[:3]] == [False, False, True]
+    print_summary(result)
+    shown = " ".join(capsys.readouterr().out.split())
+    assert f'Rejected models "{rivals[2]["model"]}"' in shown and "Rejected models" in text_of(
+        result
+    )
+    assert f"{rivals[1]['bic']:.1f}" in shown and f"{rivals[2]['bic']:.1f}" not in shown
+    drawn = {text.get_text() for text in result.plot("rivals").axes[0].get_yticklabels()}
+    assert rivals[1]["model"] in drawn and rivals[2]["model"] not in drawn
