@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from estimation.coverage_model.terms import names_in, parse_terms
 from estimation.result import Estimate, Estimates
 from flows.document import Subject
 from flows.output.text import listed
@@ -133,7 +134,8 @@ class Account:
 
     @property
     def among(self) -> str:
-        alike = list(dict.fromkeys([*self.subject.strata, *self.covariates]))
+        columns = names_in(parse_terms(self.covariates))
+        alike = list(dict.fromkeys([*self.subject.strata, *columns]))
         return f", among people of the same {listed(alike)}" if alike else ""
 
     @property

@@ -77,7 +77,9 @@ def _estimated(account: Account) -> Iterator[Step]:
     missed = "People whom the census missed" if account.subject.census else "People on no list"
     yield Step(missed, plain["estimate"])
     if plain is details.get("uncorrected") and first["estimate"] is not None:
-        title = "Unequal coverage" if account.covariates else "Strata that share their coverage"
+        title = (
+            "Unequal coverage" if account.covariates else "The coverage model, with no covariate"
+        )
         if "overcoverage" in details:
             gone = plain["observed"] - first["observed"]
             yield Step("Records of people outside the population", plain["estimate"] - gone)
