@@ -1,11 +1,11 @@
 """One method's estimate, told in words: what was done, and what was fitted."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from estimation.coverage_model.terms import names_in, parse_terms
 from estimation.result import Estimate, Estimates
 from flows.document import Subject
 from flows.output.text import listed
@@ -134,7 +134,9 @@ class Account:
 
     @property
     def among(self) -> str:
-        columns = names_in(parse_terms(self.covariates))
+        # An interaction's columns are terms of their own too.
+        alone = (term for term in self.covariates if "*" not in term)
+        columns = [re.sub(r"^linear\((.*)\)$", r"\1", term) for term in alone]
         alike = list(dict.fromkeys([*self.subject.strata, *columns]))
         return f", among people of the same {listed(alike)}" if alike else ""
 

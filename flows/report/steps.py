@@ -96,7 +96,7 @@ def steps_chart(steps: Sequence[Step]) -> Figure:
     before, named = 0.0, set()
     for row, step in enumerate(steps):
         start = 0.0 if step.whole else before
-        change = step.after - start
+        change = round(step.after) - round(start)  # so that the labels add up
         kind, colour, hatch = (
             ("count", GREY, "")
             if step.whole
