@@ -167,7 +167,7 @@ def _problem(derivation: Derivation) -> str | None:
     function, numbers, columns = derivation.function, derivation.numbers, len(derivation.sources)
     whole = columns == len(numbers) == 1 and numbers[0].is_integer()
     if not all(derivation.sources):
-        return "names no column"
+        return "names no column. Write a formula such as age(dob)"
     if function == "band":
         rising = columns == 1 and numbers and all(a < b for a, b in pairwise(numbers))
         return None if rising else "needs a column and rising limits, as in band(age, 0, 20, 65)"

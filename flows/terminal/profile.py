@@ -38,7 +38,7 @@ def print_profile(profile: Mapping[str, Any]) -> None:
     row("empty_strata")
     console.print(table)
     console.print(
-        f"Strata: {profile['strata']:,}. Pairs within them: {profile['pairs']:,}. "
+        f"Strata: {profile['strata']:,}. "
         f"A direct run should take roughly {profile['rough_seconds']:,} seconds, "
         f"and fits in execution.memory_gb = {profile['memory_gb']:g}."
     )

@@ -26,6 +26,14 @@ def without_allowance(case, monkeypatch):
         return case.total(bootstrap=0)
 
 
+def assert_only_the_coverage_is_in_doubt(total):
+    """Even perfect linkage is too low on these lists, and the status must say so."""
+    coverage, crowding = total.reasons
+    assert total.status == "caution"
+    assert coverage.startswith("Coverage is unequal")
+    assert NOTE in crowding
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -41,8 +49,7 @@ def test_housemates_with_no_partner_do_not_pass_for_matches(options, monkeypatch
 
     total = case.total(bootstrap=0)
     assert total.estimate == pytest.approx(case.perfect, rel=0.003)
-    assert total.status == "ok"
-    assert any(NOTE in reason for reason in total.reasons)
+    assert_only_the_coverage_is_in_doubt(total)
     matches = len(set(case.lists["a"].person_id) & set(case.lists["b"].person_id))
     assert (
         abs(total.details["matches"] - matches) < 2 * total.details["matches_se"] < 0.01 * matches
@@ -54,7 +61,8 @@ def test_housemates_with_no_partner_do_not_pass_for_matches(options, monkeypatch
 def test_halls_from_another_simulator(name):
     case = shared_case(f"truth/{name}")
     total = case.total(bootstrap=0)
-    assert (total.estimate, total.status) == (pytest.approx(case.perfect, rel=0.005), "ok")
+    assert total.estimate == pytest.approx(case.perfect, rel=0.005)
+    assert_only_the_coverage_is_in_doubt(total)
 
 
 def test_halls_that_are_listed_like_everybody_else_need_no_allowance(monkeypatch):
