@@ -11,8 +11,11 @@ demo: $(VENV)/.runtime
 	$(BIN)/darkfigure example demo
 	$(BIN)/darkfigure run demo/census.toml
 
+# The tests start many processes, which would each compile the source if Python may not keep it.
+# Those of the schedule mostly wait, so a third worker keeps two cores busy.
 test: install
-	$(BIN)/pytest -n 2
+	-@$(BIN)/python -m compileall -qq darkfigure estimation flows linkage
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3
 
 lint: install
 	$(BIN)/ruff check .

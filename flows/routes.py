@@ -83,7 +83,7 @@ def linkage_free_route(
 
         def by_auto() -> Look | None:
             """Only `auto` has the match chances that a coverage model needs."""
-            auto = estimate_auto(prepared, names, rough, Inline(steps.threads, steps.most_batches))
+            auto = estimate_auto(prepared, names, rough, covering.steps)
             if auto.linking is None or not auto.estimates.total.status.usable:
                 return None
             total = replace(plain(auto.estimates, rough).total, se=found.total.se)
