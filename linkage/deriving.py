@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from estimation.distinct import distinct_rows
 from estimation.errors import InputError, suggestion
@@ -134,7 +135,7 @@ def derive(
             continue
         combinations, row = distinct_rows(np.column_stack([column.codes[i] for column in columns]))
         found = np.array(derivation.of(columns, combinations.tolist()), dtype=object)
-        texts, place = np.unique(found, return_inverse=True)
+        place, texts = pd.factorize(found, sort=True)
         # The list's markers and formats are those of its file, and would misread an age of 99.
         given = values.source.conventions
         conventions = Conventions(
@@ -193,7 +194,8 @@ def _problem(derivation: Derivation) -> str | None:
 def _age(derivation: Derivation, born: str) -> str:
     """Whole years, from the middle of a partial date. Someone born after the day has none."""
     assert derivation.reference_date is not None
-    day, birth = int(f"{derivation.reference_date:%Y%m%d}"), middle(born)
+    on = derivation.reference_date
+    day, birth = 10_000 * on.year + 100 * on.month + on.day, middle(born)
     return "" if birth is None or int(born) > day else str(max(day - birth, 0) // 10_000)
 
 

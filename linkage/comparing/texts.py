@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from rapidfuzz.distance import OSA
+from rapidfuzz.distance import OSA, LCSseq
 from rapidfuzz.process import cpdist
 
 from estimation.arrays import Ints, kernel
@@ -24,11 +24,25 @@ def _lengths(values: Values | Texts) -> Ints:
 
 
 def _near_texts(left: Values, right: Values, threads: int) -> Iterator[NearPairs]:
-    i, j, _ = scores_within(OSA.distance, 1, left, right, threads)
-    telling = np.minimum(_lengths(left)[i], _lengths(right)[j]) >= _FEWEST_LETTERS
-    yield at_level((i[telling], j[telling]), 1)
-    i, j, _ = scores_within(OSA.normalized_similarity, _SIMILAR, left, right, threads)
-    yield at_level((i, j), 2)
+    """An edit takes one letter at most from the texts' common subsequence, a quick screen."""
+    i, j, _ = scores_within(LCSseq.normalized_similarity, _SIMILAR, left, right, threads)
+    a, b = np.array(left, dtype=object)[i], np.array(right, dtype=object)[j]
+    level = _level_by_edits(a, b, _lengths(left)[i], _lengths(right)[j], threads)
+    near = level != FAR
+    yield NearPairs(i[near], j[near], level[near])
+    # Only in the shortest texts is one edit too many for that screen.
+    i, j = (np.flatnonzero(_lengths(side) == _FEWEST_LETTERS) for side in (left, right))
+    if len(i) and len(j):
+        own, other, _ = scores_within(
+            OSA.distance, 1, [left[k] for k in i], [right[k] for k in j], 1
+        )
+        yield at_level((i[own], j[other]), 1)
+
+
+def _level_by_edits(a: Texts, b: Texts, m: Ints, n: Ints, threads: int = 1) -> Ints:
+    edits = cpdist(a, b, scorer=OSA.distance, workers=threads)
+    one = (edits <= 1) & (np.minimum(m, n) >= _FEWEST_LETTERS)
+    return np.select([one, edits <= (1 - _SIMILAR) * np.maximum(m, n)], [1, 2], FAR)
 
 
 def _prepared(values: Values) -> tuple[Letters, Texts]:
@@ -40,8 +54,7 @@ def _levels(texts: tuple[Letters, Texts], left: Ints, right: Ints) -> Ints:
     level = _paired_texts(spelt, left, right)
     if len(long := np.flatnonzero(level == _TOO_LONG)):
         a, b = values[left[long]], values[right[long]]
-        edits, longer = cpdist(a, b, scorer=OSA.distance), np.maximum(_lengths(a), _lengths(b))
-        level[long] = np.select([edits == 1, edits <= (1 - _SIMILAR) * longer], [1, 2], FAR)
+        level[long] = _level_by_edits(a, b, _lengths(a), _lengths(b))
     return level
 
 
