@@ -1,6 +1,7 @@
 """National scale: python -m benchmarks.scale [peer] [growth] [cores] [exact] [dense]
 
-Set LISTS to a folder, to keep the simulated lists from one use to the next.
+Set LISTS to a folder, to keep the simulated lists from one use to the next, and ROUNDS to the
+number of times that each run is timed.
 """
 
 import json
@@ -22,6 +23,8 @@ from linkage.auto import pairs
 from linkage.counting.blocks import tally_pairs
 from linkage.preparing.method import prepare
 from linkage.store import connect, store_lists
+
+ROUNDS = int(os.environ.get("ROUNDS", 2))
 
 
 def written(folder: Path, records: int, blocking: str = "none") -> Path:
@@ -57,9 +60,9 @@ def splink(config: Path) -> Run:
     return scored(run, float(run.output.split()[-1]), config)
 
 
-def fastest(contenders: dict[str, Callable[[], Run]], rounds: int = 2) -> list[Run]:
+def fastest(contenders: dict[str, Callable[[], Run]]) -> list[Run]:
     """They take turns, and each keeps its best time, so that a busy spell favours none."""
-    runs = [[contender() for contender in contenders.values()] for _ in range(rounds)]
+    runs = [[contender() for contender in contenders.values()] for _ in range(ROUNDS)]
     best = [min(own) for own in zip(*runs, strict=True)]
     for title, run in zip(contenders, best, strict=True):
         print(
@@ -79,7 +82,7 @@ def peer(folder: Path) -> None:
 
 def growth(folder: Path) -> None:
     sizes = 300_000, 3_000_000
-    small, large = fastest({f"{n:,} records": partial(ours, written(folder, n)) for n in sizes}, 1)
+    small, large = fastest({f"{n:,} records": partial(ours, written(folder, n)) for n in sizes})
     print(f"Ten times the records take {large.seconds / small.seconds:.1f} times as long")
 
 
