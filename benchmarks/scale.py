@@ -1,4 +1,4 @@
-"""National scale: python -m benchmarks.scale [peer] [growth] [cores] [exact] [dense]
+"""National scale: python -m benchmarks.scale [peer] [growth] [cores] [exact]
 
 Set LISTS to a folder, to keep the simulated lists from one use to the next, and ROUNDS to the
 number of times that each run is timed.
@@ -15,14 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measure import Measured, measure, run_directly, timed
+from benchmarks.measure import Measured, measure, run_directly
 from benchmarks.national_lists import BLOCKINGS, FIELDS
 from flows.api import estimate
 from flows.config.loading import load_config
 from linkage.auto import pairs
-from linkage.counting.blocks import tally_pairs
-from linkage.preparing.method import prepare
-from linkage.store import connect, store_lists
 
 ROUNDS = int(os.environ.get("ROUNDS", 2))
 
@@ -112,29 +109,8 @@ def exact(folder: Path) -> None:
     pairs.MOST_EXACT_WORK = usual
 
 
-def dense(folder: Path) -> None:
-    config = load_config(written(folder, 100_000))
-    with connect(None, config.threads) as db:
-        prepared = prepare(db, store_lists(db, config.sources(), config.columns), config.uses)
-    sides, tables = [prepared.records(name) for name in config.lists], np.arange(2)
-    tally_pairs(prepared.scheme, *(side.rows(0, 100) for side in sides), tables)  # compiles
-    (sparse, found), (every, expected) = (
-        timed(
-            lambda d=d: tally_pairs(
-                prepared.scheme, *sides, tables, threads=config.threads, dense=d
-            )
-        )
-        for d in (False, True)
-    )
-    equal = np.array_equal(found.counts, expected.counts)
-    print(
-        f"Indexed {sparse:.1f} s, dense {every:.1f} s: {every / sparse:.1f} times as fast; equal:"
-        f" {equal}"
-    )
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        for study in (peer, growth, cores, exact, dense):
+        for study in (peer, growth, cores, exact):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 study(Path(os.environ.get("LISTS", temporary)))

@@ -27,6 +27,7 @@ class Engine:
         self.seconds: dict[str, float] = {}
         self.reused: list[str] = []
         self.threads = self.most_batches = 1
+        self._open: list[str] = []  # the stages under way, which every copy shares
         self._scope: tuple[object, ...] = ()
 
     def sharing(self, threads: int, most_batches: int) -> Self:
@@ -69,13 +70,18 @@ class Engine:
         bar = self.progress.add_task(
             title + ("" if remaining else " (reused)"),
             total=len(remaining) if len(remaining) > 1 else None,
+            visible=not self._open,  # the parts of a stage go under its own bar
         )
-        for name, output in self._run(remaining, portable):
-            if cache:
-                cache.put((self._scope, name), output)
-            outputs[name] = self.kept(output)
-            del output
-            self.progress.advance(bar)
+        self._open.append(title)
+        try:
+            for name, output in self._run(remaining, portable):
+                if cache:
+                    cache.put((self._scope, name), output)
+                outputs[name] = self.kept(output)
+                del output
+                self.progress.advance(bar)
+        finally:
+            self._open.pop()
         if self.spill:
             self.spill.trim()
         self.progress.update(bar, total=1, completed=1)
