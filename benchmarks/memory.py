@@ -1,4 +1,4 @@
-"""Each method under the least bound that it accepts: python -m benchmarks.memory [RECORDS]
+"""Methods under the least bound that it accepts: python -m benchmarks.memory [RECORDS]
 
 With RECORDS and a bound in GB, only `auto` is run, in ten strata. LISTS is as for `scale`.
 """

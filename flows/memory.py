@@ -19,16 +19,16 @@ from linkage.store import connect
 _DUCKDB_GB, _DUCKDB_SHARE = 1.0, 0.1
 
 # What a bounded run takes at its peak, in bytes. `python -m benchmarks.memory` holds these against
-# runs of each method. The program itself, with Prefect and the report:
+# runs on two lists. The program itself, with Prefect and the report:
 _PROGRAM = 0.49e9
 # While the lists are prepared: for a row, for each of its values, and for a value that the column
 # in hand has to standardise, with its letters.
 _A_ROW, _A_VALUE, _A_SPELLING, _A_LETTER = 30, 13, 100, 5
 # A distinct value is kept to the end, with its letters.
 _KEPT, _KEPT_LETTER = 60, 1
-# While they are linked and modelled: for a row, and for each list beyond two; and for a replicate
-# of a stratum.
-_A_LINKED_ROW, _A_FURTHER_LIST, _A_REPLICATE = 145, 70, 24
+# While they are linked and modelled: for a row, with more under `multiple_systems` and for each
+# list beyond two; and for a replicate of a stratum.
+_A_LINKED_ROW, _A_TABLED_ROW, _A_FURTHER_LIST, _A_REPLICATE = 145, 150, 70, 24
 # Where every pair is counted, tables of near values take this much for a row, up to a limit: that
 # at which `auto` turns to keys, or `two-class` to slices.
 _A_COUNTED_ROW, _MOST_COUNTED, _MOST_FOR_TWO_CLASSES = 4000, 0.15e9, 1.2e9
@@ -68,6 +68,7 @@ def needed_gb(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config
     exact = config.linkage_free and config.linkage_free.model != "auto"
     counting = min(rows * _A_COUNTED_ROW, _MOST_FOR_TWO_CLASSES if exact else _MOST_COUNTED)
     linking = rows * (_A_LINKED_ROW + _A_FURTHER_LIST * (len(lists) - 2))
+    linking += rows * _A_TABLED_ROW * bool(config.multiple_systems)
     estimating = kept + counting + linking + strata * replicates * _A_REPLICATE
     return math.ceil((_PROGRAM + max(preparing, estimating)) / 1e8) / 10
 

@@ -34,7 +34,8 @@ _PILOT_RECORDS, _FEWEST_PILOT_RECORDS, _PILOT_PAIRS = 3000, 1000, 100_000_000
 # costs as much to lay out a record as to count the second figure.
 MOST_EXACT_WORK, _WORK_A_RECORD = 2_000_000_000, 2500
 # The pairs in a random sample, unless the left records are over twice as many; and how many times
-# smaller each layer's is. Other samples of this size move an estimate by hundredths of its error.
+# smaller each layer's is. Five times as many moved small trials' estimates by under a tenth of
+# a standard error.
 _SAMPLE, _LAYER = 500_000, 3
 _NO_ROWS = np.empty((0, 2), dtype=np.int64)
 
