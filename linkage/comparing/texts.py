@@ -34,7 +34,7 @@ def _near_texts(left: Values, right: Values, threads: int) -> Iterator[NearPairs
     i, j = (np.flatnonzero(_lengths(side) == _FEWEST_LETTERS) for side in (left, right))
     if len(i) and len(j):
         own, other, _ = scores_within(
-            OSA.distance, 1, [left[k] for k in i], [right[k] for k in j], 1
+            OSA.distance, 1, [left[k] for k in i.tolist()], [right[k] for k in j.tolist()], 1
         )
         yield at_level((i[own], j[other]), 1)
 
