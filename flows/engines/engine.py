@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from rich.progress import Progress
 
-from estimation.steps import Batch, Output
+from estimation.steps import Batch, Held, Output, State
 from flows.engines.cache import Cache
 from flows.engines.spilling import Spill
 
@@ -56,13 +56,19 @@ class Engine:
         }
         return self._pieces(title, pieces, portable=True)
 
+    def held(self, batches: Sequence[Batch], states: Sequence[State]) -> Held[Batch, State]:
+        return Held(batches, states, self.threads)
+
     def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
         return ((name, work()) for name, work in pieces.items())
 
     def _pieces(self, title: str, pieces: Pieces, portable: bool) -> list[Any]:
         started = time.perf_counter()
         cache = self.cache if self._scope else None
-        outputs = {name: cache and self.kept(cache.get((self._scope, name))) for name in pieces}
+        outputs = dict.fromkeys(pieces)
+        for name in pieces:
+            if cache and (output := cache.get((self._scope, name))) is not None:
+                outputs[name] = self.kept(output)
         remaining = {name: work for name, work in pieces.items() if outputs[name] is None}
         if pieces and not remaining:
             self.reused.append(title)

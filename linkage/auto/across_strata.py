@@ -45,7 +45,14 @@ def search_across_strata(
             lost = comparer.steps.stage(
                 "Fit the matches across strata",
                 lambda: lost_matches(
-                    evidence, found, fitter.model, fit, strata, free_records, suspect
+                    evidence,
+                    found,
+                    fitter.model,
+                    fit,
+                    strata,
+                    free_records,
+                    suspect,
+                    comparer.steps,
                 ),
             )
             left, right = map(np.flatnonzero, searched)

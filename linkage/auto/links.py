@@ -39,8 +39,8 @@ def links_of(within: WithinLists, fitter: Fitter, fitted: Fitted, seconds: Secon
 
 def _likely_pairs(fitter: Fitter, fit: Fit, lost: Lost, sizes: Ints) -> tuple[Ints, Floats, Floats]:
     """The pairs inside strata and across them: a row of records for each list, chance, evidence."""
-    kept = np.flatnonzero(fit.chance > _NEGLIGIBLE)
-    inside, chance = np.array([end[kept] for end in fit.candidates[:2]]), fit.chance[kept]
+    kept = np.flatnonzero((chance := fit.chance) > _NEGLIGIBLE)
+    inside, chance = np.array([end[kept] for end in fit.candidates[:2]]), chance[kept]
     # The search across strata took its records to have no partner inside.
     across = lost.chance.copy()
     for own, searched, size in zip(inside, lost.pairs.T, sizes, strict=True):

@@ -55,7 +55,8 @@ def estimate_auto(
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
         return _not_estimable(prepared, names, [_NO_PAIRS])
-    comparer, bands = Comparer(refined(prepared.scheme, lists), steps), size_bands(records[:-1])
+    comparer = Comparer(refined(prepared.scheme, lists), steps, records.sum(axis=0).min())
+    bands = size_bands(records[:-1])
 
     # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
     within = steps.kept(compare_within_lists(comparer, lists, bands))
@@ -101,12 +102,12 @@ def _fit(
 ) -> tuple[Fitter, Matches, SecondRecords]:
     model, steps = MatchModel(evidence.table.layout), comparer.steps
     prior = model.vague_prior(*comparer.scheme.own_patterns([each.codes for each in lists]))
-    fitter = Fitter(evidence, model, prior, within.found, steps.threads)
+    fitter = Fitter(evidence, model, prior, within.found, steps)
     matches = steps.stage("Fit the models", lambda: choose_model(fitter))
     seconds = second_records(evidence, matches.fit, within.found, within.tables, within.copied)
     if seconds.classes.any():  # as non-matches, they have taken the matches of people who moved
         known = replace(within.found, duplicate=within.found.duplicate | seconds.classes)
-        fitter = Fitter(evidence, model, prior, known, steps.threads)
+        fitter = Fitter(evidence, model, prior, known, steps)
         matches = steps.stage("Fit again, given second records", lambda: choose_model(fitter))
     return fitter, matches, seconds
 

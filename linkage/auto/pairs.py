@@ -85,6 +85,7 @@ class Comparer:
 
     scheme: Scheme
     steps: Steps
+    records: int  # of the shorter list
 
     def counted(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Counted:
         """With very many pairs, only those that a key reaches are counted exactly, or listed."""
@@ -150,7 +151,7 @@ class Comparer:
 
     def _planned(self, pairing: Pairing) -> _Search:
         sample = self._sampled(pairing)
-        keys = chosen_keys(all_pairs(sample), pairing.sizes.min(axis=1).sum())
+        keys = chosen_keys(all_pairs(sample), pairing.sizes.min(axis=1).sum(), self.records)
         table = all_pairs(sample, keys)
         rest = ~reached(table.layout, table.patterns, keys)
         return _Search(

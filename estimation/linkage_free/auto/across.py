@@ -10,6 +10,7 @@ from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.match_model import Dependence, MatchModel
 from estimation.linkage_free.auto.selection import uncertainty
 from estimation.linkage_free.auto.within import Within
+from estimation.steps import Steps
 
 # Matches that are nearly all extrapolated, and within three standard errors of none, may be the
 # model's invention. They are then not added, and only bound what might have been lost.
@@ -37,10 +38,10 @@ class Lost:
 
 def unmatched(fit: Fit) -> tuple[Flags, Flags]:
     """Each list's records that probably have no partner in their own stratum."""
-    left, right, _, _, bounds = fit.candidates
+    candidates, chance = fit.candidates, fit.chance
     first, second = (
-        np.bincount(records, fit.chance, size) < 0.5
-        for records, size in zip((left, right), bounds[-1, :2], strict=True)
+        np.bincount(records, chance, size) < 0.5
+        for records, size in zip(candidates[:2], candidates.sizes.sum(axis=0), strict=True)
     )
     return first, second
 
@@ -53,6 +54,7 @@ def lost_matches(
     strata: tuple[Ints, Ints],
     unmatched_records: Ints,
     suspect: Flags,
+    steps: Steps,
 ) -> Lost:
     """Fit the unmatched records of the first list against the second's.
 
@@ -61,7 +63,7 @@ def lost_matches(
     strata and over the others.
     """
     prior = model.prior_near(inside.parameters.match)
-    fitter = Fitter(evidence, model, prior, within)
+    fitter = Fitter(evidence, model, prior, within, steps)
     fit = fitter.fit(Dependence.PAIRWISE)
     own, shared = uncertainty(fitter, fit)
     total, sd = fit.total, float(np.sqrt(own.sum() + shared**2))

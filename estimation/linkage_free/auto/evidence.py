@@ -11,7 +11,7 @@ from estimation.linkage_free.patterns import EQUAL, NEAR, Layout, gap_patterns
 
 # A pattern is promising if at least this share of its pairs might be matches. Lower lists more
 # pairs in vain; higher leaves more matches to be extrapolated.
-_PROMISING = 1e-3
+PROMISING = 1e-3
 # A count below this is uncertain by over a fifth, and may be made of the matches themselves.
 _FEW_PAIRS = 20
 # The most pairs that are listed, which bounds the memory and the time of each step of the fit.
@@ -89,7 +89,7 @@ class PooledCounts:
 
     def promising(self, records: float) -> Flags:
         """The rows in which a match could be told from the other pairs."""
-        return (self.promise(records) >= _PROMISING)[self.distinct[1]]
+        return (self.promise(records) >= PROMISING)[self.distinct[1]]
 
 
 @dataclass(frozen=True)
@@ -141,4 +141,4 @@ def hopeless_patterns(table: PooledCounts, sizes: Ints, sampled: float) -> Ints:
     beyond[order] = np.cumsum(counts[order]) > max(
         _PAIRS_PER_RECORD * sizes.sum(), _PAIRS_ALWAYS_ALLOWED
     )
-    return patterns[beyond | (promise < _PROMISING)]
+    return patterns[beyond | (promise < PROMISING)]

@@ -10,7 +10,6 @@ A fit may allow for `crowding`, which is a factor on u.
 """
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +19,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.acceleration import fixed_point
+from estimation.linkage_free.auto.candidates import Candidates, arranged, without_outbid
 from estimation.linkage_free.auto.classes import Classes, ClassPrior, refitted
 from estimation.linkage_free.auto.crowding import crowding
 from estimation.linkage_free.auto.evidence import Evidence
@@ -29,15 +29,11 @@ from estimation.linkage_free.auto.match_model import (
     MatchParameters,
     MatchPrior,
 )
-from estimation.linkage_free.auto.matching import (
-    Candidates,
-    arranged,
-    propagate,
-    without_outbid,
-)
+from estimation.linkage_free.auto.matching import Beliefs, Propagation
 from estimation.linkage_free.auto.within import Within
 from estimation.linkage_free.patterns import MISSING
 from estimation.parallel import thread_map
+from estimation.steps import INLINE, Steps
 
 # In its pairs' odds, and only there, a stratum borrows the overall coverage of this many people.
 # Else one chance agreement in a tiny stratum would raise its own odds.
@@ -51,7 +47,7 @@ _PRECISION, _ROUGH_PRECISION = 2e-3, 0.01
 # A rival may take hundreds of steps to run off. Past the first share of the matches, only its
 # rough distance matters, so it stops once a cycle adds less than the second share to that.
 _FAR, _FAR_PRECISION = 0.02, 0.02
-_WORTH_THREADS = 100_000
+_WORTH_SHARING = 50_000  # candidates, among threads or workers
 # The matches are the seen ones over their share of m, which must not reach 0.
 _LEAST_SEEN = 0.02
 # A pair with a chance above this would pass for a link, so it does not count as extrapolated.
@@ -68,18 +64,32 @@ class Parameters(NamedTuple):
     crowding: Floats | None = None  # by graded pattern, in a fit that allows for it
 
 
+class _Step(NamedTuple):
+    """One step of EM: the next parameters, and what was expected under the last ones."""
+
+    parameters: Parameters
+    seen: Floats
+    unseen: Floats
+    row_matches: Floats
+    rough_variance: float
+
+    @property
+    def total(self) -> float:
+        return float((self.seen + self.unseen).sum())
+
+
 @dataclass(frozen=True)
 class Fit:
     """The parameters, and what is expected of the data under them."""
 
     parameters: Parameters
-    dependence: Dependence
     seen: Floats  # by stratum
     unseen: Floats  # by stratum
-    candidates: Candidates
-    chance: Floats  # by candidate
-    message: Floats  # by candidate
     row_matches: Floats  # by row of the table
+    rough_variance: float  # of the matches, were the parameters known and the pairs independent
+    dependence: Dependence
+    candidates: Candidates
+    beliefs: Sequence[Beliefs]
     steps: int = 0
     converged: bool = False
 
@@ -91,15 +101,24 @@ class Fit:
     def total(self) -> float:
         return float(self.matches.sum())
 
+    @property
+    def chance_by_entry(self) -> Floats:
+        return _by_entry(self.beliefs)
+
+    @property
+    def chance(self) -> Floats:
+        """By candidate."""
+        return self.chance_by_entry.take(self.candidates.entry)
+
     @cached_property
     def extrapolated(self) -> float:
         """The matches that are inferred from the model, and not plain in some pair."""
-        return self.total - float(self.chance[self.chance > _PLAIN].sum())
+        chance = self.chance_by_entry
+        return self.total - float((chance * self.candidates.pairs_by_entry)[chance > _PLAIN].sum())
 
-    @property
-    def rough_variance(self) -> float:
-        """Of the number of matches, were the parameters known and the pairs independent."""
-        return float((self.chance * (1 - self.chance)).sum() + self.unseen.sum())
+
+def _by_entry(beliefs: Sequence[Beliefs]) -> Floats:
+    return np.concatenate([each.chance for each in beliefs])
 
 
 def _unreached(evidence: Evidence, cells: Ints) -> tuple[Ints, Ints] | None:
@@ -124,11 +143,11 @@ class Fitter:
         model: MatchModel,
         prior: MatchPrior,
         within: Within,
-        threads: int = 1,
+        steps: Steps = INLINE,
     ) -> None:
         table, classes = evidence.table, within.different_people
         self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
-        self._threads = threads if len(evidence.row) > _WORTH_THREADS else 1
+        self._steps = steps if len(evidence.row) > _WORTH_SHARING else INLINE
         self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
         self._class_scale = classes.share * table.pairs[:, None]
         patterns, self._pattern = table.distinct
@@ -161,15 +180,15 @@ class Fitter:
         stratum has for itself. A fit that runs far from what it is a `rival_of` stops early.
         """
         start = start or self._warmed_up()
-        beliefs = start.candidates, start.message.copy(), start.chance.copy()
+        passes = Propagation(start.candidates, start.beliefs, self._steps)
         match = start.parameters.match
         terms = np.where(self.model.kind <= dependence, match.terms, 0.0)
         parameters = start.parameters._replace(match=match._replace(terms=terms))
         held = parameters if shared_fixed else None
-        latest = [self._step(parameters, dependence, tilt, held, *beliefs)]
+        latest = [self._step(parameters, dependence, tilt, held, passes)]
 
         def step(vector: Floats) -> tuple[Floats, float]:
-            latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, *beliefs)
+            latest[0] = self._step(self._unpacked(vector), dependence, tilt, held, passes)
             return self._packed(latest[0].parameters), latest[0].total
 
         # Propagation settles each record to a millionth, so the total can be no steadier.
@@ -183,7 +202,7 @@ class Fitter:
         _, steps, converged = fixed_point(
             step, self._packed(latest[0].parameters), allowed, _MOST_STEPS
         )
-        return replace(latest[0], steps=steps, converged=converged)
+        return Fit(*latest[0], dependence, start.candidates, passes.beliefs(), steps, converged)
 
     def with_crowding(self, fit: Fit) -> Fit:
         """`fit` redone roughly, allowing for crowding. So does any fit that starts from it."""
@@ -202,32 +221,31 @@ class Fitter:
 
     def tilted_matches(self, fit: Fit, trials: Sequence[tuple[float, bool]]) -> list[Floats]:
         """Each stratum's matches when `fit` is redone with each (`tilt`, `shared_fixed`)."""
-        each = copy(self)
-        each._threads = max(self._threads // len(trials), 1)
 
         def matches(trial: tuple[float, bool]) -> Floats:
             tilt, fixed = trial
-            return each.fit(
+            return self.fit(
                 fit.dependence, fit, tilt=tilt, shared_fixed=fixed, precision=_ROUGH_PRECISION
             ).matches
 
-        return thread_map(matches, trials, self._threads)
+        return thread_map(matches, trials, self._steps.threads)
 
     def _warmed_up(self) -> Fit:
         """Let the non-matches settle while the matches are held at their prior."""
         parameters = Parameters(self.prior.centre, self.classes, self._shorter / 2)
         evidence = self.evidence
         candidates = arranged(evidence.left, evidence.right, evidence.row, evidence.sizes)
-        message, chance = np.zeros((2, len(candidates.row)))
+        passes = Propagation(candidates, None, self._steps)
         for step in range(_WARM_UP_STEPS):
             if step == _STEPS_WITH_ALL_PAIRS:
-                candidates = without_outbid(candidates, chance)
-                message, chance = np.zeros((2, len(candidates.row)))
-            fit = self._step(
-                parameters, Dependence.INDEPENDENT, 0.0, None, candidates, message, chance
-            )
-            parameters = fit.parameters._replace(match=self.prior.centre)
-        return replace(fit, parameters=parameters)
+                chance = _by_entry(passes.beliefs())
+                del passes
+                candidates = self._steps.kept(without_outbid(candidates, chance))
+                passes = Propagation(candidates, None, self._steps)
+            done = self._step(parameters, Dependence.INDEPENDENT, 0.0, None, passes)
+            parameters = done.parameters._replace(match=self.prior.centre)
+        done = done._replace(parameters=parameters)
+        return Fit(*done, Dependence.INDEPENDENT, candidates, passes.beliefs())
 
     def _step(
         self,
@@ -235,10 +253,8 @@ class Fitter:
         dependence: Dependence,
         tilt: float,
         held: Parameters | None,
-        candidates: Candidates,
-        message: Floats,
-        chance: Floats,
-    ) -> Fit:
+        passes: Propagation,
+    ) -> _Step:
         table, model = self.evidence.table, self.model
         m = model.probability(now.match, self._patterns)
         u, membership = self.non_matches(now)
@@ -253,7 +269,7 @@ class Fitter:
         matches = both / (1 - hidden_share)
         odds = np.exp(tilt) * self._concentration * matches / (first_only * second_only)
         ratio = m[self._pattern] / u
-        seen, row_matches = propagate(candidates, ratio, odds, message, chance, self._threads)
+        seen, row_matches, variance = passes.passed(ratio, odds)
         free = np.maximum(self._sizes - seen[:, None], 0.0)
         weight = matches * free.prod(axis=1) / (first_only * second_only)
         unseen = seen.sum() * hidden_share / (1 - hidden_share) * weight / max(weight.sum(), 1e-300)
@@ -273,7 +289,7 @@ class Fitter:
             classes = refitted(table, others, membership, self._class_prior)
             after = Parameters(match, classes, seen, crowded)
         unseen = np.minimum(unseen, free.min(axis=1))
-        return Fit(after, dependence, seen, unseen, candidates, chance, message, row_matches)
+        return _Step(after, seen, unseen, row_matches, variance + float(unseen.sum()))
 
     def completed(self, fit: Fit) -> Floats:
         """The expected matches in each combination of the fields' states."""

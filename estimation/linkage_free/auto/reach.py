@@ -13,7 +13,7 @@ import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.distinct import distinct_rows
-from estimation.linkage_free.auto.evidence import PooledCounts, error_prone
+from estimation.linkage_free.auto.evidence import PROMISING, PooledCounts, error_prone
 from estimation.linkage_free.patterns import EQUAL, MISSING, Layout
 
 Key = tuple[int, ...]
@@ -27,8 +27,6 @@ _RECORDS_ALLOWED = 2_000_000
 # A key is taken if it reaches this share of the matches for each `_COST_OF_A_KEY` that it costs.
 # The share is that between poor lists; usual ones have about a quarter as much to gain.
 _WORTH_A_KEY = 2e-4
-# A pattern in which a smaller share of the pairs might be matches would not be listed if reached.
-_PROMISING = 1e-3
 # The table holds this many of the combinations of grades that matches most often have, even if no
 # sampled pair does, so that their matches are extrapolated. With six fields that is all of them.
 _LIKELY_PATTERNS = 4000
@@ -107,10 +105,11 @@ def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
     return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
 
 
-def chosen_keys(table: PooledCounts, shorter: float) -> list[Key]:
+def chosen_keys(table: PooledCounts, shorter: float, listed: float) -> list[Key]:
     """One at a time, the key that reaches the most further matches for what it costs.
 
-    `shorter` is the number of records on the shorter side, which bounds the matches.
+    `shorter` is the number of records on the shorter side, which bounds the matches. Where they
+    are a part of a list of `listed` records, the search gets that part of what the list may spend.
     """
     layout, (patterns, position) = table.layout, table.distinct
     counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
@@ -119,12 +118,14 @@ def chosen_keys(table: PooledCounts, shorter: float) -> list[Key]:
     alike = distinct_rows(layout.grades[layout.slots(patterns)])[1]
     whole = layout.probability(layout.by_grade(error_prone(layout)), patterns)
     matches: Floats = table.gap_share * m * whole / sums(alike, m)[alike]
-    matches *= shorter * matches >= _PROMISING * counts
+    matches *= shorter * matches >= PROMISING * counts  # the others would not be listed anyway
     matches, counts, equal = _by_equal_fields(equal, matches, counts)
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
     options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
     reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
-    cost = _COST_OF_A_KEY + reach @ counts / max(2 * shorter, _RECORDS_ALLOWED)
+    cost = _COST_OF_A_KEY + reach @ counts / (
+        shorter * max(2, _RECORDS_ALLOWED / max(listed, shorter))
+    )
     left = _MOST_COST
     keys: list[Key] = []
     while len(keys) < _MOST_KEYS:

@@ -132,7 +132,8 @@ def _improves(fitter: Fitter, poorer: Fit, richer: Fit) -> bool:
     statistic = (gradient * richer.parameters.match.terms)[added].sum()
     known = np.diag(information)[added]
     freedom = (known / (known + fitter.prior.precision[added])).sum()
-    regained = ((richer.chance > _FOUND) & (poorer.chance < _LOST)).sum()
+    crossing = (richer.chance_by_entry > _FOUND) & (poorer.chance_by_entry < _LOST)
+    regained = richer.candidates.pairs_by_entry[crossing].sum()
     return bool(
         statistic > chdtri(max(freedom, 1.0), _SIGNIFICANCE)
         or regained > _FEW_REGAINED + _REGAINED_SHARE * poorer.total

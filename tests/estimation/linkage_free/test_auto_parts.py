@@ -3,11 +3,13 @@ import itertools
 import numpy as np
 import pytest
 
+from estimation.linkage_free.auto.candidates import arranged, without_outbid
 from estimation.linkage_free.auto.lattice import Lattice
-from estimation.linkage_free.auto.matching import arranged, propagate, without_outbid
+from estimation.linkage_free.auto.matching import Propagation
 from estimation.linkage_free.auto.strata import Kind, Overlap, stratum_sizes
 from estimation.linkage_free.common_checks import direction_findings
 from estimation.linkage_free.patterns import FieldLevels, Layout
+from estimation.steps import INLINE
 
 
 def exact_chances(edges, odds):
@@ -21,10 +23,13 @@ def exact_chances(edges, odds):
 
 
 def propagated(candidates, odds):
-    message, chance = np.zeros((2, len(candidates.row)))
-    seen, by_row = propagate(candidates, odds, np.ones(len(candidates.bounds) - 1), message, chance)
+    passes = Propagation(candidates, None, INLINE)
+    seen, by_row, variance = passes.passed(odds, np.ones(len(candidates.sizes)))
+    by_entry = np.concatenate([each.chance for each in passes.beliefs()])
+    chance = by_entry[candidates.entry]
     assert by_row == pytest.approx(np.bincount(candidates.row, chance, len(odds)))
-    return seen, chance
+    assert variance == pytest.approx(chance @ (1 - chance))
+    return seen, chance, by_entry
 
 
 @pytest.mark.parametrize(
@@ -40,7 +45,7 @@ def propagated(candidates, odds):
 def test_propagation_agrees_with_summing_over_all_matchings(edges, tolerance):
     edges, odds = np.array(edges), np.array([30.0, 0.2, 2.0, 0.5, 0.7, 0.1, 4.0])
     candidates = arranged(*edges.T.astype(np.int32), np.arange(len(edges)), np.array([[7, 7]]))
-    seen, chance = propagated(candidates, odds)
+    seen, chance, _ = propagated(candidates, odds)
     assert chance == pytest.approx(exact_chances(edges, odds)[candidates.row], abs=tolerance)
     assert seen[0] == pytest.approx(chance.sum())
 
@@ -52,10 +57,24 @@ def test_dropping_outbid_pairs_leaves_the_number_of_matches():
         left == right, rng.uniform(-1, 12, len(left)), rng.normal(-3, 1, len(left))
     )
     candidates = arranged(*np.int32([left, right]), np.arange(len(odds)), sizes)
-    seen, chance = propagated(candidates, odds)
-    fewer = without_outbid(candidates, chance)
+    seen, _, by_entry = propagated(candidates, odds)
+    fewer = without_outbid(candidates, by_entry)
     assert len(fewer.row) < 0.3 * len(odds)
     assert propagated(fewer, odds)[0] == pytest.approx(seen, abs=1e-3)
+
+
+def test_spans_and_pooled_lone_pairs_change_no_chance(monkeypatch):
+    rng, sizes = np.random.default_rng(2), np.array([[150, 150], [0, 0], [250, 250]])
+    same_stratum = np.equal.outer(*[np.arange(400) < 150] * 2)
+    pairs = np.int32(np.nonzero(same_stratum & (rng.random((400, 400)) < 0.003)))
+    row, odds = rng.integers(4, size=pairs.shape[1]), np.array([0.1, 0.5, 3.0, 40.0])
+    whole = arranged(*pairs, np.arange(len(row)), sizes)
+    monkeypatch.setattr("estimation.linkage_free.auto.candidates._PAIRS_IN_A_SPAN", 20)
+    cut = arranged(*pairs, row, sizes)
+    assert len(whole.spans) == 1 < len(cut.spans) and cut.pairs_by_entry.max() > 1
+    assert cut.pairs_by_entry.sum() == len(row)
+    for ours, theirs in zip(propagated(cut, odds)[:2], propagated(whole, odds[row]), strict=False):
+        assert ours == pytest.approx(theirs)
 
 
 def test_a_gap_sums_over_its_field_and_is_shared_back():
