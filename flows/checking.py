@@ -8,11 +8,11 @@ import numpy as np
 from estimation.steps import Inline
 from flows.config.schema import Config
 from flows.inputs import decisions_hash, reaching_databases
-from flows.memory import check_bound, needed_gb, passing_database
+from flows.memory import check_bound, needed_gb, passing_database, preparing_threads
 from flows.routes import narrowed
 from linkage.auto.pairs import MOST_EXACT_WORK
 from linkage.preparing.method import prepare
-from linkage.store import store_lists
+from linkage.store import store_lists, write_out
 from linkage.two_class import check_pairs
 
 # Rough costs on one core, from the benchmarks.
@@ -25,9 +25,9 @@ def check_config(config: Config) -> dict[str, Any]:
     decisions_hash(config)  # refuses a file that cannot be opened
     with reaching_databases(), passing_database(config) as (db, scratch):
         stored = store_lists(db, sources, config.columns, scratch)
-        check_bound(db, stored, config)
-        needed = needed_gb(db, stored, config)
-        prepared = prepare(db, stored, config.uses, Inline(1 if scratch else config.threads))
+        needed, steps = needed_gb(db, stored, config), Inline(preparing_threads(config))
+        check_bound(stored, config, needed)
+        prepared = prepare(db, stored, config.uses, steps, lambda: write_out(db))
     lists = {}
     for each in stored:
         name, sizes = each.source.name, prepared.sizes(each.source.name)

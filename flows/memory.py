@@ -54,6 +54,11 @@ def passing_database(config: Config) -> Iterator[tuple[duckdb.DuckDBPyConnection
         yield db, Path(folder)
 
 
+def preparing_threads(config: Config) -> int:
+    """Each list or column in hand takes memory, so under a bound there is one at a time."""
+    return 1 if config.execution.memory_gb else config.threads
+
+
 def needed_gb(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> float:
     """A bound that a run on these lists keeps to, rounded up to a tenth."""
     rows, sizes = sum(stored.rows_used for stored in lists), _column_sizes(db, lists)
@@ -108,9 +113,8 @@ def peak_gb() -> float | None:
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9, 2)
 
 
-def check_bound(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config: Config) -> None:
-    bound = config.execution.memory_gb
-    if bound and bound < (needed := needed_gb(db, lists, config)):
+def check_bound(lists: Sequence[StoredList], config: Config, needed: float) -> None:
+    if 0 < (bound := config.execution.memory_gb) < needed:
         raise InputError(
             f"execution.memory_gb is {bound:g}, which is too little for these "
             f"{sum(stored.rows_used for stored in lists):,} rows. Set it to {needed:g} or more, "

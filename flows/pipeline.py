@@ -5,16 +5,19 @@ from pathlib import Path
 
 import duckdb
 
+from estimation.arrays import start_compiler
+from estimation.parallel import meanwhile
 from flows.config.schema import Config
 from flows.engines.engine import Engine
 from flows.engines.spilling import Spill
 from flows.inputs import Inputs, read_inputs
-from flows.memory import check_bound
+from flows.memory import check_bound, needed_gb, preparing_threads
 from flows.output.frames import publishable_frame
 from flows.result import Result
 from flows.routes import linkage_free_route, linked_route, narrowed
 from linkage.preparing.method import prepare
 from linkage.reading.source import Source
+from linkage.store import writing_out
 
 
 def run_pipeline(
@@ -25,28 +28,30 @@ def run_pipeline(
     scratch: Path | None = None,
 ) -> tuple[Result, Inputs]:
     engine, uses = engine.sharing(config.threads, config.execution.batches), config.uses
-    inputs = engine.stage(
-        "Read the lists",
-        lambda: read_inputs(db, sources, uses.columns, scratch, engine.cache, engine.threads),
-    )
-    check_bound(db, inputs.lists, config)
-    if config.execution.memory_gb and scratch:
-        engine.spill = Spill(scratch)
-    # Its parts are not kept for reuse, as the whole is. Each list in hand takes memory.
-    preparing = engine.sharing(1 if engine.spill else engine.threads, engine.most_batches)
+    with meanwhile(start_compiler, config.threads):
+        inputs = engine.stage(
+            "Read the lists",
+            lambda: read_inputs(db, sources, uses.columns, scratch, engine.cache, engine.threads),
+        )
+    if config.execution.memory_gb:
+        check_bound(inputs.lists, config, needed_gb(db, inputs.lists, config))
+        engine.spill = Spill(scratch) if scratch else None
+    # Its parts are not kept for reuse, as the whole is.
+    preparing = engine.sharing(preparing_threads(config), engine.most_batches)
     engine = engine.keyed(
         {name: file["sha256"] for name, file in inputs.files.items()}, config.preparation_key
     )
-    prepared = engine.stage(
-        "Standardise and stratify", lambda: prepare(db, inputs.lists, uses, preparing)
-    )
-    engine = engine.keyed(engine.most_batches)
-
-    prepared, sampled = narrowed(prepared, config)
-
-    estimates, warnings, tables = {}, list(prepared.warnings), {}
-    if config.linkage_free:
-        estimates["linkage_free"] = linkage_free_route(prepared, sampled, config, engine)
+    estimates, tables = {}, {}
+    with writing_out(db, preparing.threads) as write_out:
+        prepared = engine.stage(
+            "Standardise and stratify",
+            lambda: prepare(db, inputs.lists, uses, preparing, write_out),
+        )
+        engine = engine.keyed(engine.most_batches)
+        prepared, sampled = narrowed(prepared, config)
+        if config.linkage_free:
+            estimates["linkage_free"] = linkage_free_route(prepared, sampled, config, engine)
+    warnings = list(prepared.warnings)
     if config.multiple_systems:
         linked = linked_route(db, inputs, prepared, sampled, config, engine)
         estimates["multiple_systems"] = linked.estimates

@@ -3,20 +3,21 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, count
 from operator import call
+from threading import Lock
 
 import duckdb
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from estimation.arrays import Flags, Ints
+from estimation.parallel import thread_map
 from estimation.steps import Steps
 from linkage.comparing.comparator import Kind
-from linkage.packed import Packed
+from linkage.packed import Packed, numbered
 from linkage.persons import Persons
 from linkage.reading.ingest import StoredList
 from linkage.reconciling import Values, reconcile
@@ -79,7 +80,18 @@ Spelt = tuple[Values, Ints]  # a list's distinct raw values, and the position of
 
 
 def spellings(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], name: str) -> list[Spelt]:
-    return [_distinct(db, stored, name) for stored in lists]
+    return spelt_columns(db, lists, [name])[name]
+
+
+def spelt_columns(
+    db: duckdb.DuckDBPyConnection,
+    lists: Sequence[StoredList],
+    names: Sequence[str],
+    threads: int = 1,
+) -> dict[str, list[Spelt]]:
+    columns = [(stored, name) for name in names for stored in lists]
+    found = iter(thread_map(partial(_distinct, db, Lock()), columns, threads))
+    return {name: [next(found) for _ in lists] for name in names}
 
 
 def kept_rows(spelt: Spelt, keep: Flags) -> Spelt:
@@ -171,45 +183,31 @@ def code_column(
 def _coded(spelt: Sequence[Spelt], name: str, kind: Kind, *, labels: bool) -> CodedColumn:
     """Standardise each distinct value of the column once, and number the results."""
     # Copies, as the column may be read as another kind too.
-    by_list = [replace(each, raw=list(each.raw), notes={}) for each, _ in spelt]
+    by_list = [replace(each, raw=each.raw[:], notes={}) for each, _ in spelt]
     reconcile(by_list, name, kind, labels=labels)
-    for each in by_list:
-        each.raw = Packed(each.raw)
-    values = sorted(filter(None, dict.fromkeys(chain(*(each.standard for each in by_list)))))
-    code: dict[str | None, int] = {"": -1, None: -1}
-    code.update(zip(values, count()))
-    codes = [
-        np.fromiter(map(code.__getitem__, each.standard), np.int32)[rows]
-        for each, (_, rows) in zip(by_list, spelt, strict=True)
-    ]
-    for each in by_list:
-        each.standard = Packed([text or "" for text in each.standard])
-    return CodedColumn(kind, np.array(values, dtype=object), codes, by_list)
+    standard = [Packed(each.standard) for each in by_list]
+    for each, own in zip(by_list, standard, strict=True):
+        each.raw, each.standard = Packed(each.raw), own
+    values, places = numbered(standard)
+    gap = int(values[:1] == [""])  # which sorts first
+    codes = [(place - gap).take(rows) for place, (_, rows) in zip(places, spelt, strict=True)]
+    return CodedColumn(kind, values.objects()[gap:], codes, by_list)
 
 
 def dated(raw: Sequence[str]) -> bool:
     return holds_dates([value for value in raw[:: len(raw) // _SAMPLE + 1] if value.strip()])
 
 
-def _distinct(db: duckdb.DuckDBPyConnection, stored: StoredList, name: str) -> Spelt:
-    """The rows are fetched as hashes, since a Python string for each would cost far more."""
-    value, used = f"coalesce({stored.column(name)}, '')", f"{stored.table} WHERE set_aside IS NULL"
-    for salt in count():
-        key = f"hash({value} || '{salt}')" if salt else f"hash({value})"
-        query = f"SELECT {value} AS raw, {key} AS key FROM {used} GROUP BY 1 ORDER BY 1"
-        distinct = db.execute(query).fetchnumpy()
-        if (keys := pd.Index(np.asarray(distinct["key"]))).is_unique:
-            break
-    by_row = db.execute(f"SELECT {key} AS key FROM {used}").fetchnumpy()["key"]
-    place = keys.get_indexer(pd.Index(np.asarray(by_row)))
-    raw = np.asarray(distinct["raw"]).tolist()
+def _distinct(db: duckdb.DuckDBPyConnection, turn: Lock, column: tuple[StoredList, str]) -> Spelt:
+    """The connection serves one thread at a time, in `turn`."""
+    stored, name = column
+    used = f"{stored.table} WHERE set_aside IS NULL"
+    with turn:
+        texts = db.sql(f"SELECT coalesce({stored.column(name)}, '') FROM {used}").to_arrow_table()
+    raw, (place,) = numbered([Packed(texts.column(0))])
     others = ", ".join(stored.column(other) for other in stored.columns if other != name) or "NULL"
-    elsewhere = frozenset(
-        marker
-        for marker in set(PROGRAM_MARKERS).intersection(raw)
-        if db.execute(f"SELECT 1 FROM {used} AND ? IN ({others}) LIMIT 1", [marker]).fetchall()
-    )
+    markers, query = [m for m in PROGRAM_MARKERS if m in raw], f"FROM {used} AND ? IN ({others})"
+    with turn if markers else nullcontext():
+        elsewhere = frozenset(m for m in markers if db.execute(f"{query} LIMIT 1", [m]).fetchall())
     epoch = EPOCHS.get(stored.read_as.get("format", ""), SPREADSHEET)
-    return Values(stored.source, Packed(raw), np.bincount(place), elsewhere, epoch), place.astype(
-        np.int32
-    )
+    return Values(stored.source, raw, np.bincount(place), elsewhere, epoch), place

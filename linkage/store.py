@@ -1,11 +1,12 @@
 """The DuckDB database of one run."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 
+from estimation.parallel import meanwhile
 from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import Source, quoted_path
 from linkage.standardising.text import standard_name
@@ -52,6 +53,20 @@ def write_out(db: duckdb.DuckDBPyConnection) -> None:
         with suppress(duckdb.OutOfMemoryException):
             db.execute("SET memory_limit = '30MB'")
         db.execute("SET memory_limit = ?", [limit])
+
+
+@contextmanager
+def writing_out(db: duckdb.DuckDBPyConnection, threads: int) -> Iterator[Callable[[], None]]:
+    """Gives a function that starts `write_out` on a spare core. Leave `db` alone until the end."""
+
+    def on_one_core() -> None:
+        ((usual,),) = db.execute("SELECT current_setting('threads')").fetchall()
+        db.execute("SET threads = ?", [1 if threads > 1 else usual])
+        write_out(db)
+        db.execute("SET threads = ?", [usual])
+
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(meanwhile(on_one_core, threads))
 
 
 def store_lists(

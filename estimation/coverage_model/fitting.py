@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit, softmax
 
 from estimation.arrays import Floats, Ints, sums
 from estimation.coverage_model.columns import Columns, columns_of, width
@@ -20,6 +21,7 @@ FLAT = 1e4
 _ONE_COLUMN_SD = 1.0
 _FIRST_SD = 0.3  # where the search for each variance starts
 _INTERCEPT_SD = 10.0  # beside slopes held within `WIDEST_SD`, as in Gelman and others (2008)
+_SCALINGS, _LEAST_SHARE = 40, 1e-3  # of a start, which need only be near and finite
 
 
 class Outcomes(NamedTuple):
@@ -127,11 +129,27 @@ def fitted(table: Table, blocks: Sequence[Block], *, firm: bool = False) -> Fit:
         variance[: table.outcomes.lists] = _INTERCEPT_SD**2
         prior = replace(prior, variance=variance)
     start = likelihood.origin
+    if not blocks:
+        start.slopes[: table.outcomes.lists] = _intercepts(table)
     if table.groups > 1:  # most of the way is far cheaper without the groups
         rough = fitted(table.pooled(names_in(b.term for b in blocks)), blocks, firm=firm)
         start = Point(rough.point.slopes, start.effects)
         prior = replace(prior, variance=rough.posterior.prior.variance)
     return maximised(likelihood, table.counts, prior, start)
+
+
+def _intercepts(table: Table) -> Floats:
+    """Those that give each list its share of the people seen, by proportional scaling."""
+    (statistics, offset, lists), counts = table.outcomes, table.counts.sum(axis=1)
+    on, intercepts = statistics[:, :lists], np.zeros(lists)
+
+    def log_odds(weights: Floats) -> Floats:
+        share = weights @ on / max(weights.sum(), 1e-300)
+        return np.asarray(logit(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)))
+
+    for _ in range(_SCALINGS):
+        intercepts += log_odds(counts) - log_odds(softmax(on @ intercepts + offset))
+    return intercepts
 
 
 def refitted(fit: Fit, counts: Floats) -> Fit:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Floats, Ints, sums
 from estimation.coverage_model.terms import Variable
@@ -76,7 +77,7 @@ def _coarse(variable: Variable, codes: Ints) -> Ints:
 def _is_faint(evidence: Floats, chance: Floats, unseen: float) -> Floats:
     """How far each pair is among the faintest. Pairs that tie on `evidence` share alike."""
     wanted = min(max(unseen, _FEWEST_FAINT), _MOST_FAINT_SHARE * chance.sum())
-    _, grade = np.unique(evidence, return_inverse=True)
+    grade = pd.factorize(evidence, sort=True)[0]
     matches = np.bincount(grade, chance)
     return np.asarray(np.clip((wanted - np.cumsum(matches)) / matches + 1, 0.0, 1.0)[grade])
 

@@ -21,6 +21,7 @@ LIBRARIES = (
     "pandas",
     "python-calamine",
     "rapidfuzz",
+    "pyarrow",
     "recordlinkage",
     "scipy",
     "statsmodels",

@@ -164,7 +164,7 @@ class Scheme:
                 np.zeros(len(field.values), int) if field.equal_level is None else field.equal_level
             )
             digit = np.append(level, self.radices[f] - 1) * self.strides[f]
-            own += np.concatenate([digit[codes[:, f]] for codes in lists])
+            own += np.concatenate([digit.take(codes[:, f]) for codes in lists])
         found, counts = np.unique(own, return_counts=True)
         return self.decode(found), counts
 

@@ -33,10 +33,12 @@ def tally_reached(
 
     A pair belongs to the first key whose values it shares, and only the keys `own` are taken.
     """
-
-    joiner = Joiner(scheme, sides, skip, threads)
-    work = partial(_tally_join, scheme, joiner, tables, keys, wanted, threads)
-    return Tally.merged([work(joiner.joined(keys[: k + 1])) for k in own], in_order=False)
+    # A key to a thread leaves least to be done alone, if there are keys enough to even them out.
+    outer, inner = (threads, 1) if len(own) >= 2 * threads else (1, threads)
+    joiner = Joiner(scheme, sides, skip, inner)
+    work = partial(_tally_join, scheme, joiner, tables, keys, wanted, inner)
+    parts = thread_map(lambda k: work(joiner.joined(keys[: k + 1])), own, outer)
+    return Tally.merged(parts, in_order=False)
 
 
 def tally_layers(

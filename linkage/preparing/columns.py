@@ -9,7 +9,7 @@ import numpy as np
 from estimation.arrays import Flags, Ints
 from estimation.errors import InputError
 from estimation.steps import Steps
-from linkage.coding import CodedColumn, Coder, Spelt, kept_rows, spellings
+from linkage.coding import CodedColumn, Coder, Spelt, kept_rows, spelt_columns
 from linkage.deriving import Derivation, derive
 from linkage.persons import MOST_SPELLINGS, Persons
 from linkage.preparing.lists import SAME_PERSON, Notice
@@ -66,7 +66,7 @@ def gathered(
 
 def lined_up(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses) -> Coder:
     """The columns by row, with each list's own derivations and none of the shared ones."""
-    coder = Coder({name: spellings(db, lists, name) for name in uses.columns})
+    coder = Coder(spelt_columns(db, lists, uses.columns))
     _derived(coder, [each for each in uses.derivations_needed if each.only], uses)
     return coder
 

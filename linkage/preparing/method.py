@@ -1,17 +1,17 @@
 """From stored text to coded records in strata, with their duplicates set aside."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import duckdb
 import numpy as np
 
-from estimation.arrays import Flags, Ints, start_compiler
+from estimation.arrays import Flags, Ints
 from estimation.coverage_model.terms import MOST_CATEGORIES
 from estimation.errors import InputError
-from estimation.parallel import meanwhile, thread_map
+from estimation.parallel import thread_map
 from estimation.steps import INLINE, Steps
-from linkage.coding import Coder, spellings
+from linkage.coding import Coder, spellings, spelt_columns
 from linkage.comparing.comparator import Kind
 from linkage.comparing.scheme import Scheme
 from linkage.deriving import Derivation, derive
@@ -32,21 +32,22 @@ from linkage.preparing.notices import column_notices
 from linkage.preparing.uses import Uses
 from linkage.preparing.variables import Coded, candidate_variables, model_variables
 from linkage.reading.ingest import StoredList
-from linkage.store import write_out
 from linkage.strata import form_strata
 
 
 def prepare(
-    db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses, steps: Steps = INLINE
+    db: duckdb.DuckDBPyConnection,
+    lists: Sequence[StoredList],
+    uses: Uses,
+    steps: Steps = INLINE,
+    done_with_db: Callable[[], object] = lambda: None,
 ) -> Prepared:
-    """Once DuckDB has given up the values, it writes its file while Python works on them."""
     threads = steps.threads
-    with meanwhile(start_compiler, threads):
-        spelt = {name: spellings(db, lists, name) for name in uses.columns}
-        ids = [spellings(db, [s], s.source.id)[0] if s.source.id else None for s in lists]
-        file_rows = [stored.file_rows(db) for stored in lists]
-    with meanwhile(lambda: write_out(db), threads):
-        return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses, steps), uses, threads)
+    spelt = spelt_columns(db, lists, uses.columns, threads)
+    ids = [spellings(db, [s], s.source.id)[0] if s.source.id else None for s in lists]
+    file_rows = [stored.file_rows(db) for stored in lists]
+    done_with_db()
+    return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses, steps), uses, threads)
 
 
 def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: int) -> Prepared:

@@ -91,7 +91,7 @@ def arrow_table(db: duckdb.DuckDBPyConnection, source: Source, data: ArrowData) 
 
 
 class _Stream:
-    """Hides what kind of object it is, or DuckDB would need pyarrow to read it."""
+    """Hides what kind of object it is, so that DuckDB reads every kind as a plain stream."""
 
     def __init__(self, data: ArrowData) -> None:
         self._data = data

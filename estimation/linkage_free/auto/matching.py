@@ -48,7 +48,7 @@ class Propagation:
     def passed(self, ratio: Floats, prior_odds: Floats) -> Expected:
         """A pair's odds are its stratum's `prior_odds` times the likelihood `ratio` of its row."""
         by_span = self._held.advanced(partial(_passed, ratio, prior_odds))
-        return Expected(*map(sum, zip(*by_span, strict=True)))
+        return Expected._make(sum(parts) for parts in zip(*by_span, strict=True))
 
     def beliefs(self) -> list[Beliefs]:
         return self._held.states()

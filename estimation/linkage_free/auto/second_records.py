@@ -52,9 +52,9 @@ def second_records(
     membership = fit.parameters.classes.membership(evidence.table)[1]
     membership = membership[:, within.look_alike[~within.duplicate]]
     chosen = np.flatnonzero((membership.sum(axis=1) > _WORTH_COUNTING)[evidence.row])
-    pair, weight = (evidence.left[chosen], evidence.right[chosen]), membership[evidence.row[chosen]]
     partner = _partners(fit, sizes)
-    weight[partner[0][pair[0]] == pair[1]] = 0.0
+    chosen = chosen[partner[0][evidence.left[chosen]] != evidence.right[chosen]]
+    pair, weight = (evidence.left[chosen], evidence.right[chosen]), membership[evidence.row[chosen]]
 
     found, by_stratum, variance = np.zeros_like(within.duplicate), np.zeros(sizes.shape), 0.0
     by_record: list[Floats] = [np.broadcast_to(0.0, records) for records in sizes.sum(axis=0)]
