@@ -1,17 +1,22 @@
 """Dask, for batches that are to run in other processes."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from itertools import pairwise
 from typing import Any
 
 from rich.progress import Progress
 
 from estimation.errors import InputError
+from estimation.steps import Batch, Held, Output, State
 from flows.config.execution import ExecutionSettings
 from flows.engines.engine import Engine, Pieces
 from flows.faults import Fault, contained
+
+# A round trip to the workers takes as long as about this many batches of a fit's pass take here.
+_WORTH_SENDING = 16
 
 
 class Sealed:
@@ -19,6 +24,12 @@ class Sealed:
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this to send a task to where its data are."""
+        from dask.sizeof import sizeof
+
+        return int(sizeof(self.content))
 
 
 def local_cluster(execution: ExecutionSettings) -> dict[str, Any] | None:
@@ -67,6 +78,9 @@ class DaskEngine(Engine):
         super().__init__(progress)
         self._client = client
 
+    def held(self, batches: Sequence[Batch], states: Sequence[State]) -> Held[Batch, State]:
+        return held_by(self._client, self, batches, states)
+
     def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
         if not portable:
             yield from super()._run(pieces, portable)
@@ -83,3 +97,51 @@ def _done(sealed: Sealed) -> Sealed:
     work: Callable[[], Any] = sealed.content
     with contained():
         return Sealed(work())
+
+
+def held_by(
+    client: Any, engine: Engine, batches: Sequence[Batch], states: Sequence[State]
+) -> Held[Batch, State]:
+    """By the workers of `client`, if there is one and the work is worth their time."""
+    if client is None or len(batches) < _WORTH_SENDING:
+        return Held(batches, states, engine.threads)
+    return _HeldByWorkers(client, batches, states, min(engine.most_batches, len(batches)))
+
+
+class _HeldByWorkers(Held[Batch, State]):
+    """Each of the `parts` is a chain of tasks, which Dask does again if its worker is lost.
+
+    Only the work and its outputs travel, until the states are asked for.
+    """
+
+    def __init__(self, client: Any, batches: Sequence[Batch], states: Sequence[State], parts: int):
+        cuts = [part * len(batches) // parts for part in range(parts + 1)]
+        held = [Sealed((batches[a:b], states[a:b], [])) for a, b in pairwise(cuts)]
+        self._client, self._latest = client, client.map(_unchanged, held, pure=False)
+
+    def advanced(self, work: Callable[[Batch, State], tuple[State, Output]]) -> list[Output]:
+        self._latest = self._client.map(_advanced, self._latest, work=Sealed(work), pure=False)
+        return self._gathered(2)
+
+    def states(self) -> list[State]:
+        return self._gathered(1)
+
+    def _gathered(self, item: int) -> list[Any]:
+        parts = self._client.gather(self._client.map(_item, self._latest, item=item, pure=False))
+        return [each for part in parts for each in part.content]
+
+
+def _unchanged(held: Sealed) -> Sealed:
+    return held
+
+
+def _advanced(held: Sealed, work: Sealed) -> Sealed:
+    batches, states, _ = held.content
+    with contained():
+        here = Held(batches, states, threads=1)
+        outputs = here.advanced(work.content)
+    return Sealed((batches, here.states(), outputs))
+
+
+def _item(held: Sealed, item: int) -> Sealed:
+    return Sealed(held.content[item])

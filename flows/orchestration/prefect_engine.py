@@ -1,6 +1,6 @@
 """The engine that runs each stage, and each batch of strata, as a Prefect task."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
@@ -11,8 +11,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 from rich.progress import Progress
 
+from estimation.steps import Batch, Held, State
 from flows.config.execution import ExecutionSettings
-from flows.engines.cluster import Sealed, local_cluster
+from flows.engines.cluster import Sealed, held_by, local_cluster
 from flows.engines.engine import Engine, Pieces
 from flows.faults import PassingFault, contained
 
@@ -47,6 +48,10 @@ class PrefectEngine(Engine):
         self.name, self.cluster = "dask" if cluster else "prefect", cluster
         # Prefect sends the context along, and that of a task would hold the run's database.
         self._in_the_flow = copy_context()
+
+    def held(self, batches: Sequence[Batch], states: Sequence[State]) -> Held[Batch, State]:
+        """A fit has hundreds of passes, which are too short to be Prefect's tasks."""
+        return held_by(getattr(self.cluster, "client", None), self, batches, states)
 
     def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
         advance = _progress_bar(pieces)
