@@ -9,7 +9,7 @@ import numpy as np
 from estimation.linkage_free.auto import checks
 from estimation.linkage_free.auto.conclusion import concluded
 from estimation.linkage_free.auto.estimates import Fitted, summed_estimates
-from estimation.linkage_free.auto.evidence import Evidence, size_bands
+from estimation.linkage_free.auto.evidence import Evidence, error_prone, size_bands
 from estimation.linkage_free.auto.fitting import Fitter
 from estimation.linkage_free.auto.match_model import MatchModel
 from estimation.linkage_free.auto.second_records import SecondRecords, second_records
@@ -31,6 +31,9 @@ from linkage.covering import Linking
 from linkage.preparing.lists import EXACT_DUPLICATE, Prepared
 from linkage.records import Records
 
+# Long lists are searched again if the fit shows that this share more of the matches would be seen.
+# Extrapolated, that share adds at most a tenth as much, or 0.05%, to their standard error.
+_WORTH_A_SEARCH, _MOST_SEARCHES = 0.005, 3
 _OF_THE_PLAIN_TOTAL = ("rivals", "left_out", "replicates", "failed_replicates", "on_list", "kind")
 _NO_PAIRS = Finding(
     Status.NOT_ESTIMABLE,
@@ -55,21 +58,27 @@ def estimate_auto(
     records = np.column_stack([each.sizes for each in lists])
     if records[:-1].min(axis=1).sum() < 2:
         return _not_estimable(prepared, names, [_NO_PAIRS])
-    comparer = Comparer(refined(prepared.scheme, lists), steps, records.sum(axis=0).min())
-    bands = size_bands(records[:-1])
+    scheme, bands = refined(prepared.scheme, lists), size_bands(records[:-1])
+    comparer = Comparer(scheme, steps, records.sum(axis=0).min(), error_prone(scheme.layout))
 
-    # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
-    within = steps.kept(compare_within_lists(comparer, lists, bands))
+    for search in range(1, _MOST_SEARCHES + 1):
+        # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
+        within = steps.kept(compare_within_lists(comparer, lists, bands))
 
-    # 2. Count the patterns between the lists, and keep the pairs that could be matches.
-    first, second = (each.blocks(0, len(bands)) for each in within.lists)
-    evidence = comparer.evidence("Compare between the lists", Pairing.between(first, second, bands))
-    findings = field_findings(evidence.table.layout, evidence.table.patterns)
-    if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
-        return _not_estimable(prepared, names, findings)
+        # 2. Count the patterns between the lists, and keep the pairs that could be matches.
+        first, second = (each.blocks(0, len(bands)) for each in within.lists)
+        between = Pairing.between(first, second, bands)
+        evidence = comparer.evidence("Compare between the lists", between)
+        findings = field_findings(evidence.table.layout, evidence.table.patterns)
+        if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
+            return _not_estimable(prepared, names, findings)
 
-    # 3. Fit each pair's chance of being a match.
-    fitter, matches, seconds = _fit(comparer, lists, within, evidence)
+        # 3. Fit each pair's chance of being a match. It may show that other keys would find more.
+        fitter, matches, seconds = _fit(comparer, lists, within, evidence)
+        comparer, gain = comparer.taught(evidence, matches.fit.row_matches)
+        if gain <= _WORTH_A_SEARCH * matches.fit.total:
+            break
+        comparer = replace(comparer, steps=steps.keyed(search))
     findings += checks.look_alike_findings(within.found, seconds)
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)

@@ -15,6 +15,7 @@ from estimation.linkage_free.auto.reach import (
     Key,
     Layered,
     all_pairs,
+    at_worst,
     chosen_keys,
     layer_fields,
     reached,
@@ -86,6 +87,7 @@ class Comparer:
     scheme: Scheme
     steps: Steps
     records: int  # of the shorter list
+    m: Floats  # the probability of each level among the matches that are sought
 
     def counted(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Counted:
         """With very many pairs, only those that a key reaches are counted exactly, or listed."""
@@ -135,6 +137,22 @@ class Comparer:
         )
         return self.steps.kept(evidence)
 
+    def taught(self, evidence: Evidence, row_matches: Floats) -> tuple["Comparer", float]:
+        """With the m of a fit to `evidence`; and how many more of its matches that would list."""
+        if evidence.unreached is None:  # every pair was compared
+            return self, 0.0
+        table, sizes = evidence.table, evidence.sizes
+        taught = replace(self, m=at_worst(table, row_matches))
+        if np.array_equal(taught.m, self.m):
+            return self, 0.0
+        hopeless = self.wanted(hopeless_patterns(table, sizes, 1.0, taught.m)).codes
+        listed = reached(table.layout, table.patterns, taught._keys(table, sizes))
+        listed &= ~np.isin(self.scheme.encode(table.patterns), hopeless)
+        return taught, float(row_matches[listed].sum() - row_matches[evidence.listed].sum())
+
+    def _keys(self, table: PooledCounts, sizes: Ints) -> list[Key]:
+        return chosen_keys(table, self.m, sizes.min(axis=1).sum(), self.records)
+
     def _pilot(self, pairing: Pairing) -> Ints:
         """The hopeless patterns, by the pairs of a sample of the left records."""
         records = len(pairing.left.codes)
@@ -142,7 +160,7 @@ class Comparer:
         step = max(step, records // _PILOT_RECORDS, 1)
         quietly = replace(self, steps=Inline(self.steps.threads))
         pilot = Counted.added(quietly._parts("", pairing.thinned(step), NO_PAIRS, None))
-        return hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
+        return hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step, self.m)
 
     def _search(self, title: str, pairing: Pairing) -> _Search | None:
         if not pairing.pairs or pairing.pairs + _WORK_A_RECORD * pairing.records <= MOST_EXACT_WORK:
@@ -151,11 +169,13 @@ class Comparer:
 
     def _planned(self, pairing: Pairing) -> _Search:
         sample = self._sampled(pairing)
-        keys = chosen_keys(all_pairs(sample), pairing.sizes.min(axis=1).sum(), self.records)
-        table = all_pairs(sample, keys)
+        keys = self._keys(all_pairs(sample, self.m), pairing.sizes)
+        table = all_pairs(sample, self.m, keys)
         rest = ~reached(table.layout, table.patterns, keys)
         return _Search(
-            keys, self.as_counted(table).where(rest), hopeless_patterns(table, pairing.sizes, 1.0)
+            keys,
+            self.as_counted(table).where(rest),
+            hopeless_patterns(table, pairing.sizes, 1.0, self.m),
         )
 
     def _sampled(self, pairing: Pairing) -> Layered:

@@ -1,5 +1,6 @@
 """The model `auto` where keys choose the pairs, against the same lists with every pair counted."""
 
+import numpy as np
 import pytest
 
 from estimation.linkage_free.auto import reach
@@ -49,6 +50,22 @@ def test_keys_find_the_duplicates(by_keys, monkeypatch):
         assert sum(found[name].values()) == pytest.approx(
             rows.person_id.duplicated().sum(), rel=0.1
         )
+
+
+def test_keys_are_chosen_again_if_identifiers_mostly_differ(by_keys, monkeypatch):
+    lists, rng = simulate_lists(5000, {"a": 0.8, "b": 0.8}), np.random.default_rng(1)
+    numbers = dict.fromkeys(("phone", "email", "card"), "exact")
+    for name, rows in lists.items():
+        for number in numbers:
+            changed = rng.random(len(rows)) < 0.6
+            rows[number] = rows.person_id.astype(str) + np.where(changed, name, "")
+    case = Case(lists, PERSON | numbers)
+    taught = case.total(bootstrap=0)
+    monkeypatch.setattr("linkage.auto.method._MOST_SEARCHES", 1)
+    assert case.total(bootstrap=0).details["extrapolated_share"] > 0.2
+    assert taught.details["extrapolated_share"] < 0.03
+    a, b = (rows.person_id for rows in lists.values())
+    assert taught.estimate == pytest.approx(len(a) * len(b) / a.isin(b).sum(), rel=0.005)
 
 
 def test_batches_threads_and_the_order_of_rows_change_nothing(case, by_keys):

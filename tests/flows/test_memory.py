@@ -77,10 +77,13 @@ def test_spilled_arrays_keep_their_content_and_their_containers(tmp_path):
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
-@given(st.lists(st.text("a\x1f\n字", max_size=3), max_size=12))
+@given(st.lists(st.text("a\x00\n字😀\uffff", max_size=3), max_size=12))
 def test_packed_texts_come_back_as_they_were(texts):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(packed, "_CHUNK", 5)
         own = packed.Packed(texts)
         assert (list(own), own[1::2], len(own)) == (texts, texts[1::2], len(texts))
         assert [own[i] for i in range(-len(texts), len(texts))] == texts * 2
+    distinct, places = packed.numbered([own, packed.Packed([]), packed.Packed(texts[::-2])])
+    assert list(distinct) == sorted(set(texts))
+    assert [[distinct[i] for i in place.tolist()] for place in places] == [texts, [], texts[::-2]]

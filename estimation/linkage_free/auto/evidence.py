@@ -75,11 +75,14 @@ class PooledCounts:
         group = gap_patterns(patterns)[1]
         return np.bincount(group[position], self.counts)[group] / self.counts.sum()
 
-    def promise(self, records: float) -> Floats:
-        """For each distinct pattern, roughly the share of matches if `records` had partners."""
+    def promise(self, records: float, m: Floats) -> Floats:
+        """For each distinct pattern, roughly the share of matches if `records` had partners.
+
+        `m` is the probability of each level among those matches.
+        """
         patterns, position = self.distinct
         layout, counts = self.layout, np.bincount(position, self.counts)
-        matches = records * self.gap_share * layout.probability(error_prone(layout), patterns)
+        matches = records * self.gap_share * layout.probability(m, patterns)
         margins = layout.normalise(layout.tally(patterns, counts) + 0.5)
         strangers = counts.sum() * self.gap_share * layout.probability(margins, patterns)
         # A pattern that is seen a few times may be far rarer than its count suggests.
@@ -89,7 +92,7 @@ class PooledCounts:
 
     def promising(self, records: float) -> Flags:
         """The rows in which a match could be told from the other pairs."""
-        return (self.promise(records) >= PROMISING)[self.distinct[1]]
+        return (self.promise(records, error_prone(self.layout)) >= PROMISING)[self.distinct[1]]
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ def error_prone(layout: Layout) -> Floats:
     return layout.normalise(np.concatenate(shares))
 
 
-def hopeless_patterns(table: PooledCounts, sizes: Ints, sampled: float) -> Ints:
+def hopeless_patterns(table: PooledCounts, sizes: Ints, sampled: float, m: Floats) -> Ints:
     """The patterns whose pairs are too many, and too unlike matches, to be worth listing.
 
     `table` holds the share `sampled` of the pairs of strata with these `sizes`. The matches that
@@ -135,7 +138,7 @@ def hopeless_patterns(table: PooledCounts, sizes: Ints, sampled: float) -> Ints:
     """
     patterns, position = table.distinct
     counts = np.bincount(position, table.counts) / sampled
-    promise = table.promise(sampled * sizes.min(axis=1).sum())
+    promise = table.promise(sampled * sizes.min(axis=1).sum(), m)
     order = np.argsort(-promise, kind="stable")
     beyond = np.empty(len(patterns), dtype=bool)
     beyond[order] = np.cumsum(counts[order]) > max(

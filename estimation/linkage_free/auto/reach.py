@@ -3,6 +3,8 @@
 A *key* is a set of fields, and it *reaches* the pairs that are equal on all of them. So whether a
 pair is reached depends on its pattern alone, and the matches in the other patterns are extrapolated
 like any that are not listed. Those patterns are nearly all strangers', whose rates a sample shows.
+
+Throughout, `m` is the probability of each level among the matches that a search is to expect.
 """
 
 from collections.abc import Sequence
@@ -36,6 +38,7 @@ _PRIOR_PAIRS = 5.0
 _NEXT_TO_NONE = 1e-9  # the count of a pattern that is only there for its matches
 # A field on which more of the pairs are equal than this shows well enough in a random sample.
 _WORTH_A_LAYER = 0.05
+_POOR_MATCHES = 10.0  # added to the fitted ones, so that no level is ruled out
 
 
 def reached(layout: Layout, patterns: Ints, keys: Sequence[Key]) -> Flags:
@@ -66,7 +69,7 @@ def layer_fields(sample: PooledCounts) -> list[int]:
     return [f for f in np.argsort(share, kind="stable").tolist() if share[f] < _WORTH_A_LAYER]
 
 
-def all_pairs(sample: Layered, keys: Sequence[Key] = ()) -> PooledCounts:
+def all_pairs(sample: Layered, m: Floats, keys: Sequence[Key] = ()) -> PooledCounts:
     """The counts that all the pairs should have.
 
     Of the patterns that the sample lacks, the table has only those that none of the `keys` reaches.
@@ -74,7 +77,7 @@ def all_pairs(sample: Layered, keys: Sequence[Key] = ()) -> PooledCounts:
     table, layout = sample.table, sample.table.layout
     lacking = table.counts @ (table.patterns == MISSING) / table.counts.sum()
     patterns, position = distinct_rows(
-        np.vstack([table.patterns, _likely_patterns(layout, lacking, keys)])
+        np.vstack([table.patterns, _likely_patterns(layout, m, lacking, keys)])
     )
     counts = np.zeros((table.bands, len(patterns)))
     counts[table.band, position[: len(table.band)]] = table.counts
@@ -105,7 +108,17 @@ def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
     return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
 
 
-def chosen_keys(table: PooledCounts, shorter: float, listed: float) -> list[Key]:
+def at_worst(table: PooledCounts, row_matches: Floats) -> Floats:
+    """The `m` of poor lists, but for the fields that a fit's matches show to be worse still."""
+    layout = table.layout
+    poor, fitted = error_prone(layout), layout.tally(table.patterns, row_matches)
+    fitted = layout.normalise(fitted + _POOR_MATCHES * poor)
+    equal = layout.grades[:-1] == EQUAL
+    worse = np.add.reduceat((fitted - poor) * equal, layout.starts[:-1]) < 0
+    return np.where(np.repeat(worse, np.diff(layout.starts)), fitted, poor)
+
+
+def chosen_keys(table: PooledCounts, m: Floats, shorter: float, listed: float) -> list[Key]:
     """One at a time, the key that reaches the most further matches for what it costs.
 
     `shorter` is the number of records on the shorter side, which bounds the matches. Where they
@@ -113,11 +126,11 @@ def chosen_keys(table: PooledCounts, shorter: float, listed: float) -> list[Key]
     """
     layout, (patterns, position) = table.layout, table.distinct
     counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
-    m = layout.probability(error_prone(layout), patterns)
+    own = layout.probability(m, patterns)
     # The table holds only some of the patterns of each combination of grades.
     alike = distinct_rows(layout.grades[layout.slots(patterns)])[1]
-    whole = layout.probability(layout.by_grade(error_prone(layout)), patterns)
-    matches: Floats = table.gap_share * m * whole / sums(alike, m)[alike]
+    whole = layout.probability(layout.by_grade(m), patterns)
+    matches: Floats = table.gap_share * own * whole / sums(alike, own)[alike]
     matches *= shorter * matches >= PROMISING * counts  # the others would not be listed anyway
     matches, counts, equal = _by_equal_fields(equal, matches, counts)
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
@@ -143,10 +156,10 @@ def _by_equal_fields(equal: Flags, matches: Floats, counts: Floats) -> tuple[Flo
     return sums(position, matches), sums(position, counts), sets.astype(bool)
 
 
-def _likely_patterns(layout: Layout, lacking: Floats, keys: Sequence[Key]) -> Ints:
+def _likely_patterns(layout: Layout, m: Floats, lacking: Floats, keys: Sequence[Key]) -> Ints:
     """Field by field, the likeliest beginnings are kept and extended, by one level a grade."""
     patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones(1)
-    shares = layout.split(layout.by_grade(error_prone(layout)))
+    shares = layout.split(layout.by_grade(m))
     for f, (field, gap) in enumerate(zip(layout.fields, lacking, strict=True)):
         first = np.unique(field.grades, return_index=True)[1]
         levels = np.append(first, MISSING).astype(np.int8)
