@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from estimation.arrays import Floats, Ints, exactly
 from estimation.capture_table import histories
@@ -33,15 +34,16 @@ class People:
         The value on most of the records wins. In a tie it is the one that more lists use at all,
         since a mistyped value is seldom on several; and then that of the first list by name.
         """
-        held = self.values(by_record.astype(np.int32))
+        held = self.values(by_record.astype(np.int32, copy=False)).T
         used_by = np.zeros(int(by_record.max()) + 2, dtype=np.int16)
-        votes = np.zeros(held.shape, dtype=np.int16)
-        for column in held.T:
-            used_by[np.unique(column)] += 1
-            votes += held == column[:, None]
-        score = np.where(held >= 0, votes * (held.shape[1] + 1) + used_by[held], -1)
-        chosen = held[np.arange(len(held)), score.argmax(axis=1)]
-        several = ((held >= 0) & (held != chosen[:, None])).any(axis=1)
+        for column in held:
+            used_by[pd.unique(column)] += 1
+        chosen, best = held[0].copy(), np.full(held.shape[1], -1, dtype=np.int16)
+        for column in held:
+            score = (held == column).sum(axis=0, dtype=np.int16) * (len(held) + 1) + used_by[column]
+            better = (column >= 0) & (score > best)
+            chosen[better], best[better] = column[better], score[better]
+        several = ((held >= 0) & (held != chosen)).any(axis=0)
         return chosen, round(self.weight[several].sum())
 
     @property

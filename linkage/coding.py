@@ -117,20 +117,20 @@ class Coder:
         self.persons: Sequence[Persons | None] = ()
 
     def by_row(self, name: str, kind: Kind | None) -> CodedColumn:
-        """With no `kind` it is text, unless some list holds dates: as text, their forms differ."""
         if (name, kind) not in self._by_row:
-            spelt = self._spelt[name]
             self._by_row[name, kind] = (
-                self._work(name)(name, kind)
-                if kind
-                else self.by_row(name, "date" if any(dated(v.raw) for v, _ in spelt) else "text")
+                self._work(name)(name, kind) if kind else self.by_row(name, self._plain_kind(name))
             )
         return self._by_row[name, kind]
 
+    def _plain_kind(self, name: str) -> Kind:
+        """Text, unless some list holds dates: as text, their forms differ."""
+        return "date" if any(dated(values.raw) for values, _ in self._spelt[name]) else "text"
+
     def code_all(self, wanted: Iterable[tuple[str, Kind | None]], steps: Steps) -> None:
         """Code these columns now, each as a batch of its own."""
-        new = [(name, kind) for name, kind in dict.fromkeys(wanted) if kind]
-        new = [request for request in new if request not in self._by_row]
+        requests = dict.fromkeys((name, kind or self._plain_kind(name)) for name, kind in wanted)
+        new = [request for request in requests if request not in self._by_row]
         batches = [partial(self._work(name), name, kind) for name, kind in new]
         done = steps.batches("Standardise the columns", call, batches)
         self._by_row.update(zip(new, done, strict=True))

@@ -59,6 +59,8 @@ def listed_people(
     telling = {name for name in telling if not prepared.variables[name].names_places}
     links = with_unseen_placed(links, prepared.variables, {v: codes[v] for v in telling}, stratum)
     people = people_of(links)
+    errors = errors_in(links, people)
+    del links  # what was worked out from them is as long as the lists
     return Listed(
         names,
         people,
@@ -67,7 +69,7 @@ def listed_people(
         prepared.strata.keys,
         people.settled(stratum)[0],
         candidates,
-        errors_in(links, people),
+        errors,
         max(design_effect, 1.0),
         sampled and _whole_census(sampled, prepared),
     )

@@ -45,8 +45,10 @@ def exact_duplicates(codes: Ints) -> Flags:
         if not gap.all():
             pool = np.flatnonzero(~copy & known[~gap].all(axis=0))
             own = ((codes[first] < 0) == gap).all(axis=1)
-            pooled = [columns[c].take(pool) for c in np.flatnonzero(~gap)]
-            chance[own] = _chance_coincidences(pooled, np.searchsorted(pool, first[own]))
+            chance[own] = _chance_coincidences(
+                [columns[c].take(pool) for c in np.flatnonzero(~gap)],
+                np.searchsorted(pool, first[own]),
+            )
     copies_per_record = repeated / (len(codes) - len(rows) + repeated)
     copy[rows] &= chance <= _DOUBT * copies_per_record
     return copy

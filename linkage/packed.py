@@ -1,6 +1,6 @@
 """Many short texts in one Arrow array, which takes a quarter of the memory of a list of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Any, overload
 
@@ -48,6 +48,12 @@ class Packed(Sequence[str]):
 
     def take(self, positions: Ints) -> "Packed":
         return Packed(pc.take(self._texts, positions, memory_pool=_POOL))
+
+    def moved(self, move: Callable[[NDArray[np.uint8]], NDArray[np.uint8]]) -> "Packed":
+        """The same texts, with their bytes wherever `move` puts them."""
+        texts = self._texts
+        buffers = [b and pa.py_buffer(move(np.frombuffer(b, np.uint8))) for b in texts.buffers()]
+        return Packed(pa.Array.from_buffers(texts.type, len(texts), buffers, 0, texts.offset))
 
 
 def numbered(parts: Sequence[Packed]) -> tuple[Packed, list[Ints]]:

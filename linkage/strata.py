@@ -21,11 +21,11 @@ class Strata(StratumKeys):
 def form_strata(variables: Mapping[str, CodedColumn], sizes: Sequence[int]) -> Strata:
     """With no variables there is one stratum. A record that lacks any variable is in none."""
     if not variables:
-        return Strata([{}], [{}], [np.zeros(size, dtype=np.int64) for size in sizes])
+        return Strata([{}], [{}], [np.zeros(size, dtype=np.int32) for size in sizes])
     codes = np.column_stack([np.concatenate(column.codes) for column in variables.values()])
     placed = (codes >= 0).all(axis=1)
     combinations, position = distinct_rows(codes[placed])
-    stratum = np.full(len(codes), len(combinations), dtype=np.int64)
+    stratum = np.full(len(codes), len(combinations), dtype=np.int32)
     stratum[placed] = position
 
     def keys(names: Sequence[Sequence[str]]) -> list[dict[str, str]]:

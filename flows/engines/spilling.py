@@ -7,9 +7,11 @@ from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, TypeVar, cast
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 import numpy as np
+
+from linkage.packed import Packed
 
 _Value = TypeVar("_Value")
 
@@ -23,7 +25,7 @@ class Spill:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._maps: WeakSet[mmap.mmap] = WeakSet()
+        self._maps: WeakKeyDictionary[mmap.mmap, range] = WeakKeyDictionary()  # their addresses
 
     def kept(self, value: _Value) -> _Value:
         """`value`, with the large arrays among its fields or items in files."""
@@ -45,6 +47,8 @@ class Spill:
     def _moved(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return self._in_a_file(value)
+        if isinstance(value, Packed):
+            return value.moved(self._in_a_file)
         if is_dataclass(value) and not isinstance(value, type):
             own = {f.name: getattr(value, f.name) for f in fields(value) if f.init}
             return value if (moved := self._moved(own)) is own else replace(value, **moved)
@@ -59,19 +63,18 @@ class Spill:
         return getattr(type(value), "_make", type(value))(after)
 
     def _in_a_file(self, array: Any) -> Any:
-        base = array
-        while isinstance(base, np.ndarray):
-            base = base.base
-        small = array.nbytes < _LEAST_BYTES or len(self._maps) >= _MOST_FILES
         if (
-            small
-            or base in list(self._maps)
+            array.nbytes < _LEAST_BYTES
+            or len(self._maps) >= _MOST_FILES
             or array.dtype.hasobject
             or not array.flags.c_contiguous
+            or any(array.ctypes.data in addresses for addresses in self._maps.values())
         ):
             return array
         with TemporaryFile(dir=self._folder) as file:
             file.write(array.data)  # unlike a write to the map, this reports a full disk
             file.flush()
-            self._maps.add(mapped := mmap.mmap(file.fileno(), array.nbytes))
-        return np.ndarray(array.shape, array.dtype, mapped)
+            mapped = mmap.mmap(file.fileno(), array.nbytes)
+        moved: Any = np.ndarray(array.shape, array.dtype, mapped)
+        self._maps[mapped] = range(moved.ctypes.data, moved.ctypes.data + array.nbytes)
+        return moved

@@ -42,15 +42,14 @@ def prepare(
     steps: Steps = INLINE,
     done_with_db: Callable[[], object] = lambda: None,
 ) -> Prepared:
-    threads = steps.threads
-    spelt = spelt_columns(db, lists, uses.columns, threads)
+    spelt = steps.kept(spelt_columns(db, lists, uses.columns, steps.threads))
     ids = [spellings(db, [s], s.source.id)[0] if s.source.id else None for s in lists]
-    file_rows = [stored.file_rows(db) for stored in lists]
+    ids, file_rows = steps.kept((ids, [stored.file_rows(db) for stored in lists]))
     done_with_db()
-    return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses, steps), uses, threads)
+    return _prepared(lists, gathered(lists, spelt, ids, file_rows, uses, steps), uses, steps)
 
 
-def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: int) -> Prepared:
+def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: Steps) -> Prepared:
     coder, groups = rows.coder, [*uses.covariates, *uses.areas]
     key_kinds: dict[Key, Kind | None] = {
         key: key.kind or ("text" if key.length else uses.kind(key.column)) for key in uses.keys
@@ -69,7 +68,7 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: 
         compared.field(name, uses.fields[name], uses.kind(name)) for name in sorted(uses.fields)
     ]
     scheme = Scheme(tuple(field for field, _ in fields))
-    strata = form_strata({name: coded[name, "text"] for name in uses.strata}, sizes)
+    strata = steps.kept(form_strata({name: coded[name, "text"] for name in uses.strata}, sizes))
     keys = {key: compared.key(key, kind) for key, kind in key_kinds.items()}
     covariates = {name: coded[name, "text"] for name in groups}
     for name in uses.covariates:
@@ -86,7 +85,7 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: 
         if (key.column, "date") not in coded
     ]
 
-    variables, candidates = _variables(coder, uses)
+    variables, candidates = steps.kept(_variables(coder, uses))
     # These tell no two records apart, so a config finds the same duplicates with them and without.
     besides = [each.codes for name, each in sorted(variables.items()) if name in uses.modelled]
 
@@ -108,7 +107,7 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, threads: 
             {name: each.codes[i][keep] for name, each in variables.items()},
         )
 
-    done = thread_map(prepared_list, range(len(lists)), threads)
+    done = thread_map(lambda i: steps.kept(prepared_list(i)), range(len(lists)), steps.threads)
     prepared = {stored.source.name: each for stored, each in zip(lists, done, strict=True)}
     read = {name: each.column for name, each in variables.items() if name in uses.modelled}
     sources = {(name, column.kind): column for name, column in rows.sources.items()}
