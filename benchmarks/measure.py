@@ -16,6 +16,7 @@ class Measured(NamedTuple):
     seconds: float
     gigabytes: float
     output: str
+    cpu_seconds: float
 
 
 def timed(work: Callable[[], Output]) -> tuple[float, Output]:
@@ -36,7 +37,8 @@ def measure(*arguments: str | Path) -> Measured:
         errors.seek(0)
         if process.returncode not in (0, 3):
             raise RuntimeError(errors.read())
-        return Measured(seconds, usage.ru_maxrss * 1024 / 1e9, out.read())
+        cpu_seconds = usage.ru_utime + usage.ru_stime
+        return Measured(seconds, usage.ru_maxrss * 1024 / 1e9, out.read(), cpu_seconds)
 
 
 def run_directly(config: Path, *settings: str) -> Measured:

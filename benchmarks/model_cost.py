@@ -23,7 +23,7 @@ def main(records: int = 1_000_000) -> None:
         configs = {"no model": plain, "model": plain | {"coverage_model": MODEL}}
         for title, config in [*configs.items()] * 2:
             (folder / "run.toml").write_text(tomli_w.dumps(config))
-            seconds, gigabytes, _ = run_directly(folder / "run.toml")
+            seconds, gigabytes, *_ = run_directly(folder / "run.toml")
             print(f"| {title} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)
 
 

@@ -48,4 +48,5 @@ def write(folder: Path, records: int, unequal: float | None = None) -> None:
 
 
 if __name__ == "__main__":
+    pd.options.mode.copy_on_write = True  # the tables then share columns, in less memory
     write(Path(sys.argv[1]), int(sys.argv[2]), *map(float, sys.argv[3:]))

@@ -1,4 +1,4 @@
-"""National scale: python -m benchmarks.scale [peer] [growth] [cores] [exact]
+"""National scale: python -m benchmarks.scale [peer] [growth] [cores] [dask] [exact]
 
 Set LISTS to a folder, to keep the simulated lists from one use to the next, and ROUNDS to the
 number of times that each run is timed.
@@ -8,17 +8,21 @@ import json
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from distributed import Client, LocalCluster
 
 from benchmarks.measure import Measured, measure, run_directly
 from benchmarks.national_lists import BLOCKINGS, FIELDS
 from flows.api import estimate
+from flows.config.execution import ExecutionSettings
 from flows.config.loading import load_config
+from flows.engines.cluster import local_cluster
 from linkage.auto import pairs
 
 ROUNDS = int(os.environ.get("ROUNDS", 2))
@@ -37,12 +41,15 @@ class Run(NamedTuple):
     gigabytes: float
     error: float  # against the true size
     from_perfect: float
+    cpu_seconds: float
+    estimate: float
 
 
 def scored(run: Measured, estimate: float, config: Path) -> Run:
     perfect = json.loads(config.with_name("perfect.json").read_text())
     truth = load_config(config).true_size or np.nan
-    return Run(run.seconds, run.gigabytes, estimate / truth - 1, estimate / perfect - 1)
+    errors = estimate / truth - 1, estimate / perfect - 1
+    return Run(run.seconds, run.gigabytes, *errors, run.cpu_seconds, estimate)
 
 
 def ours(config: Path, *settings: str) -> Run:
@@ -91,6 +98,24 @@ def cores(folder: Path) -> None:
     print(f"Two cores are {one.seconds / two.seconds:.2f} times as fast as one")
 
 
+def dask(folder: Path) -> None:
+    """The work that stays in the first process, beside that of a run with no workers."""
+    config, settings = written(folder, 3_000_000, "regions"), ExecutionSettings(dask="local")
+    alone = ours(config)
+    with LocalCluster(**local_cluster(settings)) as cluster, Client(cluster) as client:
+        address = f"execution.dask={cluster.scheduler_address}"
+        ours(written(folder, 100_000), address)  # so that the workers have their imports
+        before = sum(client.run(time.process_time).values())
+        shared = ours(config, address)
+        workers = sum(client.run(time.process_time).values()) - before
+    assert shared.estimate == alone.estimate
+    print(
+        f"CPU seconds: {alone.cpu_seconds:.0f} alone; with Dask, {shared.cpu_seconds:.0f} in the "
+        f"first process and {workers:.0f} in the workers. Wall seconds: {alone.seconds:.0f} and "
+        f"{shared.seconds:.0f}. GB in the first: {alone.gigabytes:.2f} and {shared.gigabytes:.2f}"
+    )
+
+
 def exact(folder: Path) -> None:
     """What the keys cost in accuracy, beside a count of every pair."""
     usual = pairs.MOST_EXACT_WORK
@@ -111,6 +136,6 @@ def exact(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        for study in (peer, growth, cores, exact):
+        for study in (peer, growth, cores, dask, exact):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 study(Path(os.environ.get("LISTS", temporary)))

@@ -66,7 +66,7 @@ def speed(records: str = "1000000") -> None:
             paths = {each: {"path": f"{each}.csv"} for each in lists}
             config = {"strata": ["region"], "lists": paths, "fields": fields, **method}
             (folder / "run.toml").write_text(tomli_w.dumps(config))
-            seconds, gigabytes, _ = run_directly(folder / "run.toml")
+            seconds, gigabytes, *_ = run_directly(folder / "run.toml")
             print(f"| {title} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)
 
 

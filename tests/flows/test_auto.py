@@ -12,6 +12,7 @@ from tests.support import PERSON, needs_shared
 from tests.support.cases import (
     Case,
     categorical_case,
+    elsewhere,
     febrl_case,
     shared_case,
     silent_miss,
@@ -111,13 +112,6 @@ def test_duplicates_are_counted_and_corrected_for():
             frame.person_id.duplicated().sum(), rel=0.1
         )
     assert total.estimate == pytest.approx(case.perfect, rel=0.01)
-
-
-def elsewhere(rows, share, homes=("address", "postcode", "region")):
-    """Some of the `rows` again, at the homes of other people."""
-    again, homes = rows.sample(frac=share, random_state=1), list(homes)
-    again[homes] = rows[homes].sample(len(again), random_state=2).to_numpy()
-    return pd.concat([rows, again])
 
 
 def test_second_records_at_another_address_are_corrected_for():

@@ -50,6 +50,13 @@ class Case(NamedTuple):
         return self._replace(lists={a: first, b: second})
 
 
+def elsewhere(rows, share, homes=("address", "postcode", "region")):
+    """Some of the `rows` again, at the homes of other people."""
+    again, homes = rows.sample(frac=share, random_state=1), list(homes)
+    again[homes] = rows[homes].sample(len(again), random_state=2).to_numpy()
+    return pd.concat([rows, again])
+
+
 def shared_case(name):
     path = SHARED / "cases" / f"{name}.toml"
     config = tomllib.loads(path.read_text())
