@@ -62,8 +62,8 @@ def test_a_fit_in_several_spans_is_the_same_on_any_threads(project, run, monkeyp
         return run("run.toml", *settings, f"execution.threads={threads}")["estimates"]
 
     whole = estimates(1)["linkage_free"]["total"]["estimate"]
-    monkeypatch.setattr("estimation.linkage_free.auto.matching._PAIRS_IN_A_SPAN", 50)
-    monkeypatch.setattr("estimation.linkage_free.auto.fitting._WORTH_THREADS", 0)
+    monkeypatch.setattr("estimation.linkage_free.auto.candidates._PAIRS_IN_A_SPAN", 50)
+    monkeypatch.setattr("estimation.linkage_free.auto.fitting._WORTH_SHARING", 0)
     in_spans = estimates(1)
     assert in_spans["linkage_free"]["total"]["estimate"] == pytest.approx(whole)
     assert estimates(3) == in_spans
