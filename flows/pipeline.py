@@ -27,15 +27,25 @@ def run_pipeline(
     engine: Engine,
     scratch: Path | None = None,
 ) -> tuple[Result, Inputs]:
-    engine, uses = engine.sharing(config.threads, config.execution.batches), config.uses
+    engine = engine.sharing(config.threads, config.execution.batches)
     with meanwhile(start_compiler, config.threads):
         inputs = engine.stage(
             "Read the lists",
-            lambda: read_inputs(db, sources, uses.columns, scratch, engine.cache, engine.threads),
+            lambda: read_inputs(
+                db, sources, config.uses.columns, scratch, engine.cache, engine.threads
+            ),
         )
-    if config.execution.memory_gb:
-        check_bound(inputs.lists, config, needed_gb(db, inputs.lists, config))
-        engine.spill = Spill(scratch) if scratch else None
+    if not (config.execution.memory_gb and scratch):
+        return _result(inputs, config, db, engine), inputs
+    check_bound(inputs.lists, config, needed_gb(db, inputs.lists, config))
+    engine.spill = Spill(scratch)
+    with engine.spill.watching(config.execution.memory_gb * 1e9):
+        return _result(inputs, config, db, engine), inputs
+
+
+def _result(
+    inputs: Inputs, config: Config, db: duckdb.DuckDBPyConnection, engine: Engine
+) -> Result:
     # Its parts are not kept for reuse, as the whole is.
     preparing = engine.sharing(preparing_threads(config), engine.most_batches)
     engine = engine.keyed(
@@ -45,7 +55,7 @@ def run_pipeline(
     with writing_out(db, preparing.threads) as write_out:
         prepared = engine.stage(
             "Standardise and stratify",
-            lambda: prepare(db, inputs.lists, uses, preparing, write_out),
+            lambda: prepare(db, inputs.lists, config.uses, preparing, write_out),
         )
         engine = engine.keyed(engine.most_batches)
         prepared, sampled = narrowed(prepared, config)
@@ -64,4 +74,4 @@ def run_pipeline(
         )
 
     rows = {name: each.rows for name, each in prepared.lists.items()}
-    return Result(rows, estimates, warnings, confidence=config.confidence, tables=tables), inputs
+    return Result(rows, estimates, warnings, confidence=config.confidence, tables=tables)

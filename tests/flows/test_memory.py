@@ -1,6 +1,8 @@
 """The bound on memory: its refusal, and that spilling changes no figure."""
 
+import mmap
 import re
+import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +76,24 @@ def test_spilled_arrays_keep_their_content_and_their_containers(tmp_path):
     assert np.array_equal(kept.large, large)
     assert spill.kept(kept) is kept
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(not spilling._USAGE.exists(), reason="the system does not tell the memory")
+def test_what_was_read_from_the_files_is_given_back_only_near_the_bound(tmp_path):
+    def from_files():
+        return int(spilling._USAGE.read_text().split()[2]) * mmap.PAGESIZE
+
+    spill = Spill(tmp_path)
+    kept = spill.kept(np.ones(8_000_000))
+    for bound, waits, given_back in ((1e15, 10, False), (1, 1000, True)):
+        assert kept.sum() == len(kept)
+        lower = from_files() - kept.nbytes / 2
+        with spill.watching(bound):
+            for _ in range(waits):
+                if from_files() > lower:
+                    time.sleep(0.02)
+        assert (from_files() <= lower) == given_back
+    assert kept.sum() == len(kept)
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
