@@ -1,5 +1,6 @@
 """Time and peak memory of a function or a command."""
 
+import json
 import os
 import subprocess
 import sys
@@ -46,3 +47,12 @@ def run_directly(config: Path, *settings: str) -> Measured:
     overrides = [part for setting in settings for part in ("--set", setting)]
     with tempfile.TemporaryDirectory() as out:
         return measure("-m", "flows", "run", config, "--direct", "--json", "--out", out, *overrides)
+
+
+def run_bounded(config: Path, *settings: str) -> tuple[float, Measured]:
+    """The least `execution.memory_gb` that is accepted, and the run under it."""
+    flags = [f"--set={setting}" for setting in settings]
+    bound = json.loads(measure("-m", "flows", "check", config, "--json", *flags).output)[
+        "memory_gb"
+    ]
+    return bound, run_directly(config, *settings, f"execution.memory_gb={bound}")

@@ -3,18 +3,19 @@
 With RECORDS and a bound in GB, only `auto` is run, in ten strata. LISTS is as for `scale`.
 """
 
-import json
 import os
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import measure, run_directly
+from benchmarks.measure import run_bounded
 from benchmarks.scale import ours, written
 
 RULES = '[["forename", "surname", "dob"], ["dob", "postcode", "sex"]]'
+WEAK = '{forename = "name", surname = "name", dob = "date", sex = "exact"}'
 METHODS = {
     "auto, one stratum": ("none", []),
+    "auto, one stratum, no address": ("none", [f"fields={WEAK}"]),
     "auto, small strata, a coverage model": (
         "districts",
         ["linkage_free.bootstrap=200", 'coverage_model.covariates=["sex"]'],
@@ -26,10 +27,8 @@ METHODS = {
 
 def every_method(folder: Path, records: int) -> None:
     for title, (blocking, settings) in METHODS.items():
-        config, flags = written(folder, records, blocking), [f"--set={s}" for s in settings]
-        bound = json.loads(measure("-m", "flows", "check", config, "--json", *flags).output)
-        run = run_directly(config, *settings, f"execution.memory_gb={bound['memory_gb']}")
-        print(f"| {title} | {bound['memory_gb']} | {run.gigabytes:.2f} |", flush=True)
+        bound, run = run_bounded(written(folder, records, blocking), *settings)
+        print(f"| {title} | {bound} | {run.gigabytes:.2f} |", flush=True)
 
 
 def main(records: str = "1000000", bound: str = "") -> None:

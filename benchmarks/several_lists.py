@@ -15,7 +15,7 @@ import numpy as np
 import tomli_w
 
 from benchmarks import national_lists
-from benchmarks.measure import run_directly
+from benchmarks.measure import run_bounded, run_directly
 from flows import estimate, simulate_lists
 from tests.support.unequal import FIELDS, SIZE
 
@@ -68,6 +68,8 @@ def speed(records: str = "1000000") -> None:
             (folder / "run.toml").write_text(tomli_w.dumps(config))
             seconds, gigabytes, *_ = run_directly(folder / "run.toml")
             print(f"| {title} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)
+        bound, run = run_bounded(folder / "run.toml")
+        print(f"| three lists within {bound} GB | {run.seconds:.1f} s | {run.gigabytes:.2f} GB |")
 
 
 if __name__ == "__main__":
