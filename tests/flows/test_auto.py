@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from estimation.linkage_free.auto import across
+from estimation.linkage_free.patterns import EQUAL, NEAR
 from flows import estimate, simulate_lists
 from linkage.auto import pairs
 from tests.support import PERSON, needs_shared
@@ -69,6 +71,7 @@ def test_households_mislead_the_two_class_model_and_not_auto():
 @pytest.mark.parametrize("most_pairs", [10**9, 0])
 def test_matches_lost_across_strata_are_measured(monkeypatch, most_pairs):
     monkeypatch.setattr(pairs, "MOST_EXACT_WORK", most_pairs)
+    monkeypatch.setattr(pairs, "_MOST_RECORDS_RECOUNTED", 0)
     case = simulated(strata=("region",), regions=40, region_errors=0.03)
     case.lists["a"].loc[:60, "region"] = None
     both = case.lists["a"].merge(case.lists["b"], on="person_id")
@@ -78,6 +81,24 @@ def test_matches_lost_across_strata_are_measured(monkeypatch, most_pairs):
     assert lost["rate"] == pytest.approx((both.region_x != both.region_y).mean(), abs=0.004)
     assert method.total.estimate == pytest.approx(case.perfect, rel=0.007)
     assert method.total.estimate == pytest.approx(sum(s.estimate or 0 for s in method.strata))
+
+
+def test_a_flaw_in_u_across_strata_does_not_invent_matches(monkeypatch):
+    class Flawed(across.Fitter):
+        """A few pairs need a gross flaw to do what a slight one does among a billion."""
+
+        def non_matches(self, parameters):
+            u, membership = super().non_matches(parameters)
+            grades = self.evidence.table.layout.grades[self.evidence.table.slots]
+            alike = (grades == NEAR).any(axis=1) | ((grades == EQUAL).sum(axis=1) > 1)
+            return np.where(alike, u / 100, u), membership
+
+    monkeypatch.setattr(across, "Fitter", Flawed)
+    lists = simulate_lists(5000, {"census": 0.85, "survey": 0.7}, regions=10, errors=0.1, gaps=0.1)
+    case = Case(lists, HOUSEHOLD, ("region",))
+    assert case.total(bootstrap=0).estimate == pytest.approx(case.perfect, rel=0.01)
+    monkeypatch.setattr(across.MatchPrior, "held", lambda prior: prior)
+    assert case.total(bootstrap=0).estimate < 0.95 * case.perfect
 
 
 def test_each_stratum_keeps_its_own_coverage():
@@ -112,6 +133,10 @@ def test_duplicates_are_counted_and_corrected_for():
             frame.person_id.duplicated().sum(), rel=0.1
         )
     assert total.estimate == pytest.approx(case.perfect, rel=0.01)
+    doubt = 0.1 * sum(
+        total.details["duplicates"][n]["near"] / len(f) for n, f in case.lists.items()
+    )
+    assert total.se > np.hypot(doubt, 0.003) * total.estimate
 
 
 def test_second_records_at_another_address_are_corrected_for():

@@ -7,7 +7,7 @@ import numpy as np
 from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.fitting import Fit, Fitter
-from estimation.linkage_free.auto.match_model import Dependence, MatchModel
+from estimation.linkage_free.auto.match_model import Dependence, MatchModel, MatchPrior
 from estimation.linkage_free.auto.selection import uncertainty
 from estimation.linkage_free.auto.within import Within
 from estimation.steps import Steps
@@ -62,11 +62,21 @@ def lost_matches(
     in each stratum and list. Matches that are extrapolated are spread evenly over the `suspect`
     strata and over the others.
     """
-    prior = model.prior_near(inside.parameters.match)
-    fitter = Fitter(evidence, model, prior, within, steps)
-    fit = fitter.fit(Dependence.PAIRWISE)
-    own, shared = uncertainty(fitter, fit)
-    total, sd = fit.total, float(np.sqrt(own.sum() + shared**2))
+
+    def fitted(prior: MatchPrior) -> tuple[Fit, float]:
+        fitter = Fitter(evidence, model, prior, within, steps)
+        fit = fitter.fit(Dependence.PAIRWISE)
+        own, shared = uncertainty(fitter, fit)
+        return fit, float(np.sqrt(own.sum() + shared**2))
+
+    near = model.prior_near(inside.parameters.match)
+    fit, sd = fitted(near)
+    if fit.extrapolated > _NEARLY_ALL * fit.total and fit.total >= _CLEAR * sd:
+        # Among very many pairs, m can drift to mend a flaw in u, and then calls strangers matches.
+        held, held_sd = fitted(near.held())
+        if fit.total - held.total > _CLEAR * np.hypot(sd, held_sd):
+            fit, sd = held, held_sd
+    total = fit.total
     by_stratum = np.zeros(unmatched_records.shape)
     if fit.extrapolated > _NEARLY_ALL * fit.total and total < _CLEAR * sd:
         return Lost(by_stratum, 0.0, total + 2 * sd)

@@ -62,6 +62,10 @@ class MatchPrior:
     precision: Floats
     level_counts: float
 
+    def held(self) -> "MatchPrior":
+        """So firm that the terms and levels stay at the centre."""
+        return MatchPrior(self.centre, np.full(len(self.precision), 1e12), 1e12)
+
 
 class Patterns(NamedTuple):
     """Patterns as the model indexes them. In `slots`, the equal levels of a field are one."""
