@@ -32,6 +32,8 @@ _A_LINKED_ROW, _A_TABLED_ROW, _A_FURTHER_LIST, _A_REPLICATE = 145, 150, 70, 24
 # Where every pair is counted, tables of near values take this much for a row, up to a limit: that
 # at which `auto` turns to keys, or `two-class` to slices.
 _A_COUNTED_ROW, _MOST_COUNTED, _MOST_FOR_TWO_CLASSES = 4000, 0.15e9, 1.2e9
+# Lists of middling length may be counted in full after all. That and their linking take this.
+_RECOUNTED = 0.35e9
 
 
 @contextmanager
@@ -72,9 +74,10 @@ def needed_gb(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], config
     replicates = max(config.replication(route.bootstrap).replicates for route in routes)
     exact = config.linkage_free and config.linkage_free.model != "auto"
     counting = min(rows * _A_COUNTED_ROW, _MOST_FOR_TWO_CLASSES if exact else _MOST_COUNTED)
-    linking = rows * (_A_LINKED_ROW + _A_FURTHER_LIST * (len(lists) - 2))
+    linking: float = rows * (_A_LINKED_ROW + _A_FURTHER_LIST * (len(lists) - 2))
     linking += rows * _A_TABLED_ROW * bool(config.multiple_systems)
-    estimating = kept + counting + linking + strata * replicates * _A_REPLICATE
+    linking = max(counting + linking, min(rows * _A_COUNTED_ROW, _RECOUNTED))
+    estimating = kept + linking + strata * replicates * _A_REPLICATE
     return math.ceil((_PROGRAM + max(preparing, estimating)) / 1e8) / 10
 
 

@@ -32,8 +32,8 @@ from linkage.preparing.lists import EXACT_DUPLICATE, Prepared
 from linkage.records import Records
 
 # Long lists are searched again if the fit shows that this share more of the matches would be seen.
-# Extrapolated, that share adds at most a tenth as much, or 0.05%, to their standard error.
-_WORTH_A_SEARCH, _MOST_SEARCHES = 0.005, 3
+# Extrapolated, that share adds at most a tenth as much, or 0.02%, to their standard error.
+_WORTH_A_SEARCH, _MOST_SEARCHES = 0.002, 3
 _OF_THE_PLAIN_TOTAL = ("rivals", "left_out", "replicates", "failed_replicates", "on_list", "kind")
 _NO_PAIRS = Finding(
     Status.NOT_ESTIMABLE,
@@ -73,12 +73,12 @@ def estimate_auto(
         if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
             return _not_estimable(prepared, names, findings)
 
-        # 3. Fit each pair's chance of being a match. It may show that other keys would find more.
+        # 3. Fit each pair's chance of being a match. It may call for a wider search.
         fitter, matches, seconds = _fit(comparer, lists, within, evidence)
-        comparer, gain = comparer.taught(evidence, matches.fit.row_matches)
+        taught, gain = comparer.taught(evidence, matches.fit.row_matches)
         if gain <= _WORTH_A_SEARCH * matches.fit.total:
             break
-        comparer = replace(comparer, steps=steps.keyed(search))
+        comparer = replace(taught, steps=steps.keyed(search))
     findings += checks.look_alike_findings(within.found, seconds)
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)
@@ -88,6 +88,7 @@ def estimate_auto(
         comparer, within.lists, fitter, matches.fit, within.found.household
     )
     findings += checks.repeat_findings(repeats)
+    variance = within.relative_variance(records.sum(axis=0))
     within = within.with_suspects(repeats.by_record)
 
     # 5. Turn the matches into sizes, with intervals and a status.
@@ -96,7 +97,7 @@ def estimate_auto(
     grouped = clustering(
         within.found.different_people, within.tables, evidence.table, others, within.records
     )
-    variance = seconds.relative_variance + repeats.relative_variance
+    variance += seconds.relative_variance + repeats.relative_variance
     fitted = Fitted(names, records, duplicates, variance, matches, lost, grouped)
     conclude = partial(_concluded, prepared, fitter, fitted, findings, replication)
     estimates, account = steps.keyed(replication).stage("Check and bootstrap", conclude)

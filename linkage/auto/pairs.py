@@ -34,6 +34,9 @@ _PILOT_RECORDS, _FEWEST_PILOT_RECORDS, _PILOT_PAIRS = 3000, 1000, 100_000_000
 # Every pair is counted if that takes a few seconds. The work is measured in pairs, of which it
 # costs as much to lay out a record as to count the second figure.
 MOST_EXACT_WORK, _WORK_A_RECORD = 2_000_000_000, 2500
+# Where keys prove to miss matches, every pair is counted after all if the two lists have no more
+# records than this. In one stratum that takes up to two minutes.
+_MOST_RECORDS_RECOUNTED = 300_000
 # The pairs in a random sample, unless the left records are over twice as many; and how many times
 # smaller each layer's is. Five times as many moved small trials' estimates by under a tenth of
 # a standard error.
@@ -88,6 +91,7 @@ class Comparer:
     steps: Steps
     records: int  # of the shorter list
     m: Floats  # the probability of each level among the matches that are sought
+    every_pair: bool = False  # however long that takes
 
     def counted(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Counted:
         """With very many pairs, only those that a key reaches are counted exactly, or listed."""
@@ -138,16 +142,18 @@ class Comparer:
         return self.steps.kept(evidence)
 
     def taught(self, evidence: Evidence, row_matches: Floats) -> tuple["Comparer", float]:
-        """With the m of a fit to `evidence`; and how many more of its matches that would list."""
+        """The search that a fit to `evidence` calls for, and the further matches that it lists."""
         if evidence.unreached is None:  # every pair was compared
             return self, 0.0
         table, sizes = evidence.table, evidence.sizes
-        taught = replace(self, m=at_worst(table, row_matches))
-        if np.array_equal(taught.m, self.m):
+        every_pair = bool(sizes.sum() <= _MOST_RECORDS_RECOUNTED)
+        taught = replace(self, m=at_worst(table, row_matches), every_pair=every_pair)
+        if not every_pair and np.array_equal(taught.m, self.m):
             return self, 0.0
         hopeless = self.wanted(hopeless_patterns(table, sizes, 1.0, taught.m)).codes
-        listed = reached(table.layout, table.patterns, taught._keys(table, sizes))
-        listed &= ~np.isin(self.scheme.encode(table.patterns), hopeless)
+        listed = ~np.isin(self.scheme.encode(table.patterns), hopeless)
+        if not every_pair:
+            listed &= reached(table.layout, table.patterns, taught._keys(table, sizes))
         return taught, float(row_matches[listed].sum() - row_matches[evidence.listed].sum())
 
     def _keys(self, table: PooledCounts, sizes: Ints) -> list[Key]:
@@ -163,7 +169,8 @@ class Comparer:
         return hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step, self.m)
 
     def _search(self, title: str, pairing: Pairing) -> _Search | None:
-        if not pairing.pairs or pairing.pairs + _WORK_A_RECORD * pairing.records <= MOST_EXACT_WORK:
+        work = pairing.pairs + _WORK_A_RECORD * pairing.records
+        if self.every_pair or not pairing.pairs or work <= MOST_EXACT_WORK:
             return None
         return self.steps.stage(f"{title}: choose keys", partial(self._planned, pairing))
 
@@ -221,6 +228,8 @@ def _tally(
     pairing, turn = batch
     sides, bands, skip = (pairing.left, pairing.right), pairing.bands, pairing.skip
     if keys is None:
-        return tally_pairs(scheme, *sides, bands, skip=skip, wanted=wanted, threads=threads)
+        return tally_pairs(
+            scheme, *sides, bands, skip=skip, wanted=wanted, threads=threads, lean=True
+        )
     own = range(len(keys))[turn]
     return tally_reached(scheme, sides, bands, keys, own, skip=skip, wanted=wanted, threads=threads)

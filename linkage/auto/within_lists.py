@@ -17,6 +17,9 @@ _WORTH_LISTING = 0.05
 # The kinds of non-match are learnt from the pairs of about this many records of each list, in
 # which a kind as rare as one record in a thousand still has dozens of pairs.
 _ENOUGH_RECORDS = 40_000
+# Some twins pass for near duplicates, and some garbled duplicates for people. In simulated lists of
+# any length, that left their number with about this relative error, alike in both lists.
+_DOUBT = 0.1
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ class WithinLists:
     duplicates: Floats  # (blocks, 2): all near duplicates, whether dropped or only expected
     copied: Sequence[Flags]  # of the records in strata, those of which a duplicate was dropped
     suspect: Sequence[Floats | float]  # of those in `lists`, the chance of being a duplicate
+
+    def relative_variance(self, records: Ints) -> float:
+        """Of the sizes of both lists together, once the duplicates are taken from the `records`."""
+        duplicates = self.duplicates.sum(axis=0)
+        return float((_DOUBT * duplicates / np.maximum(records - duplicates, 1.0)).sum() ** 2)
 
     def with_suspects(self, chances: Sequence[Floats | float]) -> "WithinLists":
         """With further duplicates, of which each record in `lists` is one by these `chances`."""

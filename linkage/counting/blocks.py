@@ -20,8 +20,9 @@ from linkage.records import Records
 # Blocks whose values are compared apart waste nothing in a group, so theirs are larger.
 _GROUP_PAIRS, _GROUP_PAIRS_APART = 600_000, 100_000_000
 # The most pairs of distinct values behind one near table. A group with more is taken in slices of
-# its left records, so that memory does not grow with the square of the number of names.
-_MOST_COMPARISONS = 10_000_000_000
+# its left records, so that memory does not grow with the square of the number of names. With the
+# second figure the tables take about 0.15 GB, but names that recur are compared in more slices.
+_MOST_COMPARISONS, _LEAN_COMPARISONS = 10_000_000_000, 500_000_000
 # A group with more pairs than this is itself spread over the threads.
 _LARGE_GROUP = 20_000_000
 # Each piece of it indexes the right records anew, so a thread gets a further one only of this size.
@@ -82,19 +83,21 @@ def tally_pairs(
     wanted: Wanted = NO_PAIRS,
     threads: int = 1,
     dense: bool = False,
+    lean: bool = False,
 ) -> Tally:
     """Count the pairs of block `s` into table `tables[s]`, and list those that are `wanted`.
 
     Left record `a` is not paired with the right records from `skip[a, 0]` up to `skip[a, 1]`.
     """
     pairs = left.sizes.astype(np.int64) * right.sizes
+    most = _LEAN_COMPARISONS if lean else _MOST_COMPARISONS
     skipped = np.zeros((len(left.codes), 2), np.int32) if skip is None or not len(skip) else skip
 
     def tally_group(group: tuple[int, int], threads: int = 1) -> Tally:
         first, last = group
         whole, b = left.blocks(first, last), right.blocks(first, last)
         parts = []
-        for start, stop in _slices(scheme, whole, b):
+        for start, stop in _slices(scheme, whole, b, most):
             a, offset = whole.rows(start, stop), left.bounds[first] + start
             own_skip = skipped[offset : offset + stop - start] - right.bounds[first]
             planned = plan(scheme, a, b, own_skip, threads, apart=apart, dense=dense)
@@ -139,12 +142,12 @@ def _comparisons(scheme: Scheme, left: Records, right: Records) -> int:
     return max((int(a) * int(b) for a, b in distinct), default=0)
 
 
-def _slices(scheme: Scheme, left: Records, right: Records) -> list[tuple[int, int]]:
+def _slices(scheme: Scheme, left: Records, right: Records, most: int) -> list[tuple[int, int]]:
     step = size = len(left.codes)
     while (
         step > 1
-        and step * len(right.codes) > _MOST_COMPARISONS
-        and _comparisons(scheme, left.rows(0, step), right) > _MOST_COMPARISONS
+        and step * len(right.codes) > most
+        and _comparisons(scheme, left.rows(0, step), right) > most
     ):
         step = -(-step // 2)
     return list(pairwise([*range(0, size, step), size]))

@@ -26,6 +26,7 @@ def exact(case):
 @pytest.fixture
 def by_keys(exact, monkeypatch):
     monkeypatch.setattr(pairs, "MOST_EXACT_WORK", 0)
+    monkeypatch.setattr(pairs, "_MOST_RECORDS_RECOUNTED", 0)
     monkeypatch.setattr(pairs, "_SAMPLE", 100_000)
     # So the keys may cost as little for each record as they may in long lists.
     monkeypatch.setattr(reach, "_RECORDS_ALLOWED", 0)
@@ -66,6 +67,24 @@ def test_keys_are_chosen_again_if_identifiers_mostly_differ(by_keys, monkeypatch
     assert taught.details["extrapolated_share"] < 0.03
     a, b = (rows.person_id for rows in lists.values())
     assert taught.estimate == pytest.approx(len(a) * len(b) / a.isin(b).sum(), rel=0.005)
+
+
+@pytest.mark.parametrize(("errors", "recounted"), [(0.04, False), (0.3, True)])
+def test_every_pair_is_counted_after_all_if_keys_miss_matches(monkeypatch, errors, recounted):
+    case = Case(simulate_lists(4000, {"a": 0.85, "b": 0.7}, errors=errors), FIELDS)
+    exact = case.total(bootstrap=100)
+    monkeypatch.setattr(pairs, "MOST_EXACT_WORK", 0)
+    monkeypatch.setattr(pairs, "_SAMPLE", 100_000)
+    monkeypatch.setattr(reach, "_RECORDS_ALLOWED", 0)
+    titles, tally = [], pairs.Comparer._parts
+
+    def noted(comparer, title, pairing, wanted, search):
+        titles.extend([title] if search is None else [])
+        return tally(comparer, title, pairing, wanted, search)
+
+    monkeypatch.setattr(pairs.Comparer, "_parts", noted)
+    assert case.total(bootstrap=0).estimate == pytest.approx(exact.estimate, abs=exact.se / 4)
+    assert ("Compare between the lists" in titles) == recounted
 
 
 def test_batches_threads_and_the_order_of_rows_change_nothing(case, by_keys):
