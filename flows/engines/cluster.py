@@ -13,23 +13,11 @@ from estimation.errors import InputError
 from estimation.steps import Batch, Held, Output, State
 from flows.config.execution import ExecutionSettings
 from flows.engines.engine import Engine, Pieces
+from flows.engines.sending import Sealed, Sender, large_tasks, opened
 from flows.faults import Fault, contained
 
 # A round trip to the workers takes as long as about this many batches of a fit's pass take here.
 _WORTH_SENDING = 16
-
-
-class Sealed:
-    """Records pass through Prefect and Dask in this, so that neither looks into or prints them."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-    def __sizeof__(self) -> int:
-        """Dask goes by this to send a task to where its data are."""
-        from dask.sizeof import sizeof
-
-        return int(sizeof(self.content))
 
 
 def local_cluster(execution: ExecutionSettings) -> dict[str, Any] | None:
@@ -76,7 +64,7 @@ class DaskEngine(Engine):
 
     def __init__(self, progress: Progress | None, client: Any) -> None:
         super().__init__(progress)
-        self._client = client
+        self._client, self._sender = client, Sender(client)
 
     def held(self, batches: Sequence[Batch], states: Sequence[State]) -> Held[Batch, State]:
         return held_by(self._client, self, batches, states)
@@ -85,18 +73,18 @@ class DaskEngine(Engine):
         if not portable:
             yield from super()._run(pieces, portable)
             return
-        futures = {
-            name: self._client.submit(_done, Sealed(work), pure=False)
-            for name, work in pieces.items()
-        }
+        with large_tasks():
+            futures = {
+                name: self._client.submit(_done, work, shared, pure=False)
+                for name, work, shared in self._sender.parcels(pieces)
+            }
         for name in pieces:
             yield name, futures.pop(name).result().content
 
 
-def _done(sealed: Sealed) -> Sealed:
-    work: Callable[[], Any] = sealed.content
+def _done(work: Sealed, shared: Sequence[Sealed]) -> Sealed:
     with contained():
-        return Sealed(work())
+        return Sealed(opened(work, shared)())
 
 
 def held_by(
@@ -116,8 +104,8 @@ class _HeldByWorkers(Held[Batch, State]):
 
     def __init__(self, client: Any, batches: Sequence[Batch], states: Sequence[State], parts: int):
         cuts = [part * len(batches) // parts for part in range(parts + 1)]
-        held = [Sealed((batches[a:b], states[a:b], [])) for a, b in pairwise(cuts)]
-        self._client, self._latest = client, client.map(_unchanged, held, pure=False)
+        held = [(batches[a:b], states[a:b], ()) for a, b in pairwise(cuts)]
+        self._client, self._latest = client, list(map(Sender(client).sent, held))
 
     def advanced(self, work: Callable[[Batch, State], tuple[State, Output]]) -> list[Output]:
         self._latest = self._client.map(_advanced, self._latest, work=Sealed(work), pure=False)
@@ -129,10 +117,6 @@ class _HeldByWorkers(Held[Batch, State]):
     def _gathered(self, item: int) -> list[Any]:
         parts = self._client.gather(self._client.map(_item, self._latest, item=item, pure=False))
         return [each for part in parts for each in part.content]
-
-
-def _unchanged(held: Sealed) -> Sealed:
-    return held
 
 
 def _advanced(held: Sealed, work: Sealed) -> Sealed:

@@ -13,8 +13,9 @@ from rich.progress import Progress
 
 from estimation.steps import Batch, Held, State
 from flows.config.execution import ExecutionSettings
-from flows.engines.cluster import Sealed, held_by, local_cluster
+from flows.engines.cluster import held_by, local_cluster
 from flows.engines.engine import Engine, Pieces
+from flows.engines.sending import Sealed, Sender, large_tasks, opened
 from flows.faults import PassingFault, contained
 
 _RETRY_DELAYS = [2.0, 10.0]
@@ -31,12 +32,12 @@ def _is_passing(task: Any, run: Any, state: Any) -> bool:
     retry_delay_seconds=_RETRY_DELAYS,
     retry_condition_fn=_is_passing,
 )
-def _piece(work: Sealed) -> Sealed:
+def _piece(work: Sealed, shared: Sequence[Sealed] = ()) -> Sealed:
     with contained():
-        return Sealed(work.content())
+        return Sealed(opened(work, shared)())
 
 
-def _named(name: str) -> Task[[Sealed], Sealed]:
+def _named(name: str) -> Task[..., Sealed]:
     return _piece.with_options(name=name.rstrip("0123456789/ "), task_run_name=name)
 
 
@@ -46,22 +47,25 @@ class PrefectEngine(Engine):
     def __init__(self, progress: Progress | None, cluster: TaskRunner[Any] | None) -> None:
         super().__init__(progress)
         self.name, self.cluster = "dask" if cluster else "prefect", cluster
+        self._client = getattr(cluster, "client", None)
+        self._sender = Sender(self._client)
         # Prefect sends the context along, and that of a task would hold the run's database.
         self._in_the_flow = copy_context()
 
     def held(self, batches: Sequence[Batch], states: Sequence[State]) -> Held[Batch, State]:
         """A fit has hundreds of passes, which are too short to be Prefect's tasks."""
-        return held_by(getattr(self.cluster, "client", None), self, batches, states)
+        return held_by(self._client, self, batches, states)
 
     def _run(self, pieces: Pieces, portable: bool) -> Iterator[tuple[str, Any]]:
         advance = _progress_bar(pieces)
         if self.cluster and portable:
-            names = {
-                self._in_the_flow.run(
-                    self.cluster.submit, _named(name), {"work": Sealed(work)}
-                ): name
-                for name, work in pieces.items()
-            }
+            with large_tasks():
+                names = {
+                    self._in_the_flow.run(
+                        self.cluster.submit, _named(name), {"work": work, "shared": shared}
+                    ): name
+                    for name, work, shared in self._sender.parcels(pieces)
+                }
             outputs = ((names[future], future.result()) for future in names)
         else:
             outputs = ((name, _named(name)(Sealed(work))) for name, work in pieces.items())

@@ -1,9 +1,13 @@
+from dataclasses import dataclass
+from functools import partial
+
 from distributed import Client, LocalCluster
 
 from flows import simulate_lists
 from flows.config.loading import parse_config
 from flows.engines import cluster
 from flows.engines.engine import Engine
+from flows.engines.sending import Sender, opened
 from flows.pipeline import run_pipeline
 from linkage.store import connect
 from tests.support.unequal import FIELDS
@@ -48,3 +52,28 @@ def test_a_fit_on_workers_is_the_same_though_one_is_lost_between_passes(monkeypa
     alone = total(Engine())
     assert shared.estimate == alone.estimate
     assert shared.details["matches_se"] == alone.details["matches_se"]
+
+
+def test_what_pieces_share_is_sent_once_and_kept_while_stages_use_it():
+    class Client:
+        def submit(self, function, sealed, pure):
+            sent.append(sealed.content)
+            return function(sealed)
+
+    @dataclass
+    class Part:
+        size: int
+
+    def size(whole, batch, extra):
+        return whole.size + batch[0].size + batch[1] + extra
+
+    def sizes(whole, *parts):
+        pieces = {n: partial(size, whole, (part, n), extra=1) for n, part in enumerate(parts)}
+        return [opened(work, shared)() for _, work, shared in sender.parcels(pieces)]
+
+    sent, sender, whole, part = [], Sender(Client()), Part(100), Part(10)
+    assert sizes(whole, part, Part(20), part) == [111, 122, 113]
+    assert sizes(whole, Part(30)) == [131]
+    assert sent == [whole, part]
+    assert sizes(whole, part, part) == [111, 112]
+    assert sent == [whole, part, part]
