@@ -10,11 +10,12 @@ import numpy as np
 from benchmarks.hard_lists import FIELDS, HARD
 from flows import simulate_lists
 from tests.support import PERSON
-from tests.support.cases import Case, elsewhere
+from tests.support.cases import Case, elsewhere, with_contacts
 
 POPULATION, COVERAGE, REGIONS = 200_000, {"census": 0.85, "survey": 0.7}, 10
 # Besides the options of `simulate_lists`, `again` is the share of the survey that is repeated at
-# another home, and `fields` replaces the usual six.
+# another home, and `fields` replaces the usual six. With `moved`, the home has six fields and not
+# two, and they all change for that share of the survey; as many have their names swapped.
 SCENARIOS = {
     "plain": {},
     "errors": {"errors": 0.3, "gaps": 0.1},
@@ -23,13 +24,24 @@ SCENARIOS = {
     "second-homes": {"again": 0.03},
     "wrong-regions": {"region_errors": 0.05},
     "no-address": {"fields": PERSON},
+    "movers-ten-fields": {"moved": 0.05},
+    "second-homes-ten-fields": {"moved": 0.0, "again": 0.03},
 }
 
 
-def drawn(seed: int, again: float = 0.0, fields: dict = FIELDS, **options: float) -> Case:
-    lists = simulate_lists(POPULATION, COVERAGE, regions=REGIONS, seed=seed, **options)
-    lists["survey"] = elsewhere(lists["survey"], again)
-    return Case(lists, fields)
+def drawn(
+    seed: int,
+    again: float = 0.0,
+    fields: dict = FIELDS,
+    moved: float | None = None,
+    **options: float,
+) -> Case:
+    case = Case(simulate_lists(POPULATION, COVERAGE, regions=REGIONS, seed=seed, **options), fields)
+    if moved is not None:
+        case = with_contacts(case, moved, moved, seed)
+    homes = ["address", "postcode", "region", *(f for f in case.fields if f not in FIELDS)]
+    case.lists["survey"] = elsewhere(case.lists["survey"], again, homes)
+    return case
 
 
 def scored(case: Case) -> tuple[float, float, bool, str]:

@@ -11,7 +11,7 @@ from estimation.result import Estimate, Status
 
 TITLES = {"linkage_free": "Linkage-free estimate", "multiple_systems": "Multiple-systems estimate"}
 STATUS_WORDS = {
-    Status.OK: "The checks passed: the interval can be published.",
+    Status.OK: "The checks passed: the estimate can be published.",
     Status.CAUTION: "An assumption is in doubt. Read the reasons before publishing.",
     Status.UNRELIABLE: "A check failed: this number must not be used.",
     Status.NOT_ESTIMABLE: "The data cannot give a number.",

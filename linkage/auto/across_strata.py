@@ -9,7 +9,6 @@ from estimation.arrays import Flags, Ints
 from estimation.linkage_free.auto.across import Lost, lost_matches, unmatched
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.repeats import Repeats, repeats, worth_a_search
-from estimation.linkage_free.auto.within import look_within
 from linkage.auto.pairing import Pairing
 from linkage.auto.pairs import Comparer, Counted
 from linkage.records import Records
@@ -37,9 +36,9 @@ def search_across_strata(
         table = comparer.pooled(Counted.added(decoys), _ONE_BAND, 0.5)
         within = found = comparer.steps.stage(
             "Find kinds of non-match across strata",
-            lambda: look_within(table, 2 * len(between.left.codes)),
+            lambda: comparer.kinds_in(table, 2 * len(between.left.codes)),
         )
-        evidence = comparer.evidence("Compare across strata", between)
+        evidence = comparer.knowing(found).evidence("Compare across strata", between)
         if len(evidence.row):
             strata, suspect = (free[0].block, free[1].block), np.append(fit.matches < 0.5, True)
             lost = comparer.steps.stage(
@@ -79,7 +78,7 @@ def _repeats(
 
     def measured() -> Repeats:
         both = Counted.added([comparer.as_counted(each.table) for each in evidence])
-        within = look_within(comparer.pooled(both, _ONE_BAND, 0.5), sum(map(len, matched)))
+        within = comparer.kinds_in(comparer.pooled(both, _ONE_BAND, 0.5), sum(map(len, matched)))
         return repeats(evidence, within, household, matched)
 
     return comparer.steps.stage("Count the repeats across strata", measured)

@@ -9,11 +9,12 @@ import numpy as np
 from estimation.linkage_free.auto import checks
 from estimation.linkage_free.auto.conclusion import concluded
 from estimation.linkage_free.auto.estimates import Fitted, summed_estimates
-from estimation.linkage_free.auto.evidence import Evidence, error_prone, size_bands
+from estimation.linkage_free.auto.evidence import Evidence, size_bands
 from estimation.linkage_free.auto.fitting import Fitter
 from estimation.linkage_free.auto.match_model import MatchModel
 from estimation.linkage_free.auto.second_records import SecondRecords, second_records
 from estimation.linkage_free.auto.selection import Matches, choose_model
+from estimation.linkage_free.auto.sought import Sought
 from estimation.linkage_free.auto.strata import Kind
 from estimation.linkage_free.auto.within import clustering
 from estimation.linkage_free.common_checks import field_findings
@@ -59,7 +60,8 @@ def estimate_auto(
     if records[:-1].min(axis=1).sum() < 2:
         return _not_estimable(prepared, names, [_NO_PAIRS])
     scheme, bands = refined(prepared.scheme, lists), size_bands(records[:-1])
-    comparer = Comparer(scheme, steps, records.sum(axis=0).min(), error_prone(scheme.layout))
+    sought = Sought.among(scheme.layout, [each.codes for each in lists])
+    comparer = Comparer(scheme, steps, records.sum(axis=0).min(), sought)
 
     for search in range(1, _MOST_SEARCHES + 1):
         # 1. Pairs within a list show what non-matches look like, and which records are duplicates.
@@ -68,17 +70,18 @@ def estimate_auto(
         # 2. Count the patterns between the lists, and keep the pairs that could be matches.
         first, second = (each.blocks(0, len(bands)) for each in within.lists)
         between = Pairing.between(first, second, bands)
-        evidence = comparer.evidence("Compare between the lists", between)
+        informed = comparer.knowing(within.found)
+        evidence = informed.evidence("Compare between the lists", between)
         findings = field_findings(evidence.table.layout, evidence.table.patterns)
         if any(finding.status is Status.NOT_ESTIMABLE for finding in findings):
             return _not_estimable(prepared, names, findings)
 
         # 3. Fit each pair's chance of being a match. It may call for a wider search.
         fitter, matches, seconds = _fit(comparer, lists, within, evidence)
-        taught, gain = comparer.taught(evidence, matches.fit.row_matches)
+        taught, gain = informed.taught(evidence, matches.fit.row_matches)
         if gain <= _WORTH_A_SEARCH * matches.fit.total:
             break
-        comparer = replace(taught, steps=steps.keyed(search))
+        comparer = replace(taught.knowing(None), steps=steps.keyed(search))
     findings += checks.look_alike_findings(within.found, seconds)
     if no_overlap := checks.overlap_findings(matches):
         return _not_estimable(prepared, names, findings + no_overlap)

@@ -10,16 +10,17 @@ import pandas as pd
 
 from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.distinct import distinct_rows
-from estimation.linkage_free.auto.evidence import Evidence, PooledCounts, hopeless_patterns
+from estimation.linkage_free.auto.evidence import Evidence, PooledCounts
 from estimation.linkage_free.auto.reach import (
     Key,
     Layered,
     all_pairs,
-    at_worst,
     chosen_keys,
     layer_fields,
     reached,
 )
+from estimation.linkage_free.auto.sought import Sought
+from estimation.linkage_free.auto.within import Within, look_within
 from estimation.steps import Inline, Steps, batch_ranges
 from linkage.auto.pairing import Pairing
 from linkage.comparing.scheme import Scheme
@@ -90,8 +91,16 @@ class Comparer:
     scheme: Scheme
     steps: Steps
     records: int  # of the shorter list
-    m: Floats  # the probability of each level among the matches that are sought
+    sought: Sought
     every_pair: bool = False  # however long that takes
+
+    def kinds_in(self, table: PooledCounts, records: int) -> Within:
+        return look_within(table, records, self.sought)
+
+    def knowing(self, within: Within | None) -> "Comparer":
+        """For pairs whose non-matches are of the kinds that were found `within` the lists."""
+        others = within.different_people if within else None
+        return replace(self, sought=replace(self.sought, others=others))
 
     def counted(self, title: str, pairing: Pairing, wanted: Wanted = NO_PAIRS) -> Counted:
         """With very many pairs, only those that a key reaches are counted exactly, or listed."""
@@ -147,17 +156,18 @@ class Comparer:
             return self, 0.0
         table, sizes = evidence.table, evidence.sizes
         every_pair = bool(sizes.sum() <= _MOST_RECORDS_RECOUNTED)
-        taught = replace(self, m=at_worst(table, row_matches), every_pair=every_pair)
-        if not every_pair and np.array_equal(taught.m, self.m):
+        sought = self.sought.at_worst(table, row_matches)
+        if not every_pair and np.array_equal(sought.m, self.sought.m):
             return self, 0.0
-        hopeless = self.wanted(hopeless_patterns(table, sizes, 1.0, taught.m)).codes
+        taught = replace(self, sought=sought, every_pair=every_pair)
+        hopeless = self.wanted(sought.hopeless(table, sizes)).codes
         listed = ~np.isin(self.scheme.encode(table.patterns), hopeless)
         if not every_pair:
-            listed &= reached(table.layout, table.patterns, taught._keys(table, sizes))
+            listed &= reached(table.layout, table.patterns, taught._keys(table, table, sizes))
         return taught, float(row_matches[listed].sum() - row_matches[evidence.listed].sum())
 
-    def _keys(self, table: PooledCounts, sizes: Ints) -> list[Key]:
-        return chosen_keys(table, self.m, sizes.min(axis=1).sum(), self.records)
+    def _keys(self, table: PooledCounts, seen: PooledCounts, sizes: Ints) -> list[Key]:
+        return chosen_keys(table, seen, self.sought, sizes.min(axis=1).sum(), self.records)
 
     def _pilot(self, pairing: Pairing) -> Ints:
         """The hopeless patterns, by the pairs of a sample of the left records."""
@@ -166,7 +176,7 @@ class Comparer:
         step = max(step, records // _PILOT_RECORDS, 1)
         quietly = replace(self, steps=Inline(self.steps.threads))
         pilot = Counted.added(quietly._parts("", pairing.thinned(step), NO_PAIRS, None))
-        return hopeless_patterns(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step, self.m)
+        return self.sought.hopeless(self.pooled(pilot, pairing.bands), pairing.sizes, 1 / step)
 
     def _search(self, title: str, pairing: Pairing) -> _Search | None:
         work = pairing.pairs + _WORK_A_RECORD * pairing.records
@@ -176,14 +186,11 @@ class Comparer:
 
     def _planned(self, pairing: Pairing) -> _Search:
         sample = self._sampled(pairing)
-        keys = self._keys(all_pairs(sample, self.m), pairing.sizes)
-        table = all_pairs(sample, self.m, keys)
+        keys = self._keys(all_pairs(sample, self.sought), sample.table, pairing.sizes)
+        table = all_pairs(sample, self.sought, keys)
         rest = ~reached(table.layout, table.patterns, keys)
-        return _Search(
-            keys,
-            self.as_counted(table).where(rest),
-            hopeless_patterns(table, pairing.sizes, 1.0, self.m),
-        )
+        unreached = self.as_counted(table).where(rest)
+        return _Search(keys, unreached, self.sought.hopeless(table, pairing.sizes))
 
     def _sampled(self, pairing: Pairing) -> Layered:
         scheme, bands, threads = self.scheme, pairing.bands, self.steps.threads

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.linkage_free.auto.evidence import PooledCounts
-from estimation.linkage_free.auto.within import Within, look_within, surplus_chance
+from estimation.linkage_free.auto.within import Within, surplus_chance
 from linkage.auto.pairing import Pairing
 from linkage.auto.pairs import Comparer, Counted
 from linkage.records import Records
@@ -56,7 +56,9 @@ def compare_within_lists(comparer: Comparer, lists: Sequence[Records], bands: In
     ]
     both = comparer.pooled(Counted.added(tallies), bands, 0.5)
     records = sum(len(pairing.left.codes) for pairing in pairings) // step
-    found = comparer.steps.stage("Find kinds of non-match", lambda: look_within(both, records))
+    found = comparer.steps.stage(
+        "Find kinds of non-match", lambda: comparer.kinds_in(both, records)
+    )
     tables = [comparer.pooled(tally, bands, 0.5) for tally in tallies]
     kept, duplicates = list(lists), np.zeros((len(bands) + 1, 2))
     copied = [np.zeros(len(each.codes), dtype=bool) for each in lists]

@@ -57,6 +57,22 @@ def elsewhere(rows, share, homes=("address", "postcode", "region")):
     return pd.concat([rows, again])
 
 
+def with_contacts(case, moved, swapped, seed):
+    """Four more fields of the home. In the last list, the share `moved` of the records have another
+    person's home in all six, and the share `swapped` have their two names the wrong way round."""
+    rng, contacts = np.random.default_rng(seed), ["phone", "meter", "landlord", "doctor"]
+    people = pd.concat(case.lists.values()).drop_duplicates("person_id").set_index("person_id")
+    home = people.groupby(["address", "postcode"], dropna=False).ngroup().to_numpy()
+    values = rng.integers(home.max() // 3 + 1, size=(home.max() + 1, len(contacts)))
+    own = pd.DataFrame(values[home], people.index, contacts).astype(str)
+    lists = {name: rows.join(own, on="person_id") for name, rows in case.lists.items()}
+    last, homes = list(lists.values())[-1], ["address", "postcode", *contacts]
+    gone, turned = (rng.random(len(last)) < share for share in (moved, swapped))
+    last.loc[gone, homes] = last[homes].sample(gone.sum(), random_state=seed).to_numpy()
+    last.loc[turned, ["forename", "surname"]] = last.loc[turned, ["surname", "forename"]].to_numpy()
+    return case._replace(lists=lists, fields=case.fields | dict.fromkeys(contacts, "exact"))
+
+
 def shared_case(name):
     path = SHARED / "cases" / f"{name}.toml"
     config = tomllib.loads(path.read_text())

@@ -16,6 +16,7 @@ from estimation.result import Estimate, Estimates, Finding, Status
 from estimation.streams import stream
 from estimation.totals import sum_strata
 
+_MOST_GROWTH = 30  # in the log of a replicate: beyond any population, and safe from overflow
 _NOT_REAL = {
     Kind.MISTYPED: Finding(
         Status.NOT_ESTIMABLE,
@@ -75,7 +76,8 @@ def summed_estimates(
         missed = rng.gamma(mean / spread, spread, replicates) - mean
         error = matches.own_sd[s] * rng.standard_normal(replicates)
         error += matches.shared_sd[s] * shared[0] + lost_sd[s] * shared[1]
-        size = (sizes.estimate[s] + missed + 1) * np.exp(-error / (sizes.matches[s] + 1)) - 1
+        growth = np.minimum(-error / (sizes.matches[s] + 1), _MOST_GROWTH)
+        size = (sizes.estimate[s] + missed + 1) * np.exp(growth) - 1
         return np.asarray(size - sizes.pooled_per_match * error)
 
     strata = []

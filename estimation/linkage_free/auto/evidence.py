@@ -9,14 +9,6 @@ from estimation.arrays import Flags, Floats, Ints
 from estimation.distinct import distinct_rows
 from estimation.linkage_free.patterns import EQUAL, NEAR, Layout, gap_patterns
 
-# A pattern is promising if at least this share of its pairs might be matches. Lower lists more
-# pairs in vain; higher leaves more matches to be extrapolated.
-PROMISING = 1e-3
-# A count below this is uncertain by over a fifth, and may be made of the matches themselves.
-_FEW_PAIRS = 20
-# The most pairs that are listed, which bounds the memory and the time of each step of the fit.
-_PAIRS_PER_RECORD = 5
-_PAIRS_ALWAYS_ALLOWED = 200_000
 # Strata with fewer records than this have too few pairs for bands of their own.
 _SMALLEST_BAND = 8
 # Weights of equal, near and other in matches between poor lists. They are pessimistic on purpose:
@@ -75,25 +67,6 @@ class PooledCounts:
         group = gap_patterns(patterns)[1]
         return np.bincount(group[position], self.counts)[group] / self.counts.sum()
 
-    def promise(self, records: float, m: Floats) -> Floats:
-        """For each distinct pattern, roughly the share of matches if `records` had partners.
-
-        `m` is the probability of each level among those matches.
-        """
-        patterns, position = self.distinct
-        layout, counts = self.layout, np.bincount(position, self.counts)
-        matches = records * self.gap_share * layout.probability(m, patterns)
-        margins = layout.normalise(layout.tally(patterns, counts) + 0.5)
-        strangers = counts.sum() * self.gap_share * layout.probability(margins, patterns)
-        # A pattern that is seen a few times may be far rarer than its count suggests.
-        return matches / np.where(
-            counts < _FEW_PAIRS, np.minimum(counts, strangers + 1e-300), counts
-        )
-
-    def promising(self, records: float) -> Flags:
-        """The rows in which a match could be told from the other pairs."""
-        return (self.promise(records, error_prone(self.layout)) >= PROMISING)[self.distinct[1]]
-
 
 @dataclass(frozen=True)
 class Evidence:
@@ -128,20 +101,3 @@ def error_prone(layout: Layout) -> Floats:
         share = np.select([grades == EQUAL, grades == NEAR], [_POOR_EQUAL, _POOR_NEAR], _POOR_OTHER)
         shares.append(share / np.bincount(grades)[grades])
     return layout.normalise(np.concatenate(shares))
-
-
-def hopeless_patterns(table: PooledCounts, sizes: Ints, sampled: float, m: Floats) -> Ints:
-    """The patterns whose pairs are too many, and too unlike matches, to be worth listing.
-
-    `table` holds the share `sampled` of the pairs of strata with these `sizes`. The matches that
-    hide in these patterns are extrapolated.
-    """
-    patterns, position = table.distinct
-    counts = np.bincount(position, table.counts) / sampled
-    promise = table.promise(sampled * sizes.min(axis=1).sum(), m)
-    order = np.argsort(-promise, kind="stable")
-    beyond = np.empty(len(patterns), dtype=bool)
-    beyond[order] = np.cumsum(counts[order]) > max(
-        _PAIRS_PER_RECORD * sizes.sum(), _PAIRS_ALWAYS_ALLOWED
-    )
-    return patterns[beyond | (promise < PROMISING)]

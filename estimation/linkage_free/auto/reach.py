@@ -3,8 +3,6 @@
 A *key* is a set of fields, and it *reaches* the pairs that are equal on all of them. So whether a
 pair is reached depends on its pattern alone, and the matches in the other patterns are extrapolated
 like any that are not listed. Those patterns are nearly all strangers', whose rates a sample shows.
-
-Throughout, `m` is the probability of each level among the matches that a search is to expect.
 """
 
 from collections.abc import Sequence
@@ -15,12 +13,13 @@ import numpy as np
 
 from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.distinct import distinct_rows
-from estimation.linkage_free.auto.evidence import PROMISING, PooledCounts, error_prone
+from estimation.linkage_free.auto.evidence import PooledCounts
+from estimation.linkage_free.auto.sought import PROMISING, Sought
 from estimation.linkage_free.patterns import EQUAL, MISSING, Layout
 
 Key = tuple[int, ...]
 
-_MOST_FIELDS_IN_A_KEY, _MOST_KEYS = 3, 12
+_MOST_FIELDS_IN_A_KEY = 3
 # In pairs compared for each record: what sorting the records by one more key costs, and what all
 # keys may cost.
 _COST_OF_A_KEY, _MOST_COST = 1.0, 20.0
@@ -38,7 +37,6 @@ _PRIOR_PAIRS = 5.0
 _NEXT_TO_NONE = 1e-9  # the count of a pattern that is only there for its matches
 # A field on which more of the pairs are equal than this shows well enough in a random sample.
 _WORTH_A_LAYER = 0.05
-_POOR_MATCHES = 10.0  # added to the fitted ones, so that no level is ruled out
 
 
 def reached(layout: Layout, patterns: Ints, keys: Sequence[Key]) -> Flags:
@@ -69,7 +67,7 @@ def layer_fields(sample: PooledCounts) -> list[int]:
     return [f for f in np.argsort(share, kind="stable").tolist() if share[f] < _WORTH_A_LAYER]
 
 
-def all_pairs(sample: Layered, m: Floats, keys: Sequence[Key] = ()) -> PooledCounts:
+def all_pairs(sample: Layered, sought: Sought, keys: Sequence[Key] = ()) -> PooledCounts:
     """The counts that all the pairs should have.
 
     Of the patterns that the sample lacks, the table has only those that none of the `keys` reaches.
@@ -77,7 +75,7 @@ def all_pairs(sample: Layered, m: Floats, keys: Sequence[Key] = ()) -> PooledCou
     table, layout = sample.table, sample.table.layout
     lacking = table.counts @ (table.patterns == MISSING) / table.counts.sum()
     patterns, position = distinct_rows(
-        np.vstack([table.patterns, _likely_patterns(layout, m, lacking, keys)])
+        np.vstack([table.patterns, _likely_patterns(sought, lacking, keys)])
     )
     counts = np.zeros((table.bands, len(patterns)))
     counts[table.band, position[: len(table.band)]] = table.counts
@@ -108,31 +106,29 @@ def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
     return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
 
 
-def at_worst(table: PooledCounts, row_matches: Floats) -> Floats:
-    """The `m` of poor lists, but for the fields that a fit's matches show to be worse still."""
-    layout = table.layout
-    poor, fitted = error_prone(layout), layout.tally(table.patterns, row_matches)
-    fitted = layout.normalise(fitted + _POOR_MATCHES * poor)
-    equal = layout.grades[:-1] == EQUAL
-    worse = np.add.reduceat((fitted - poor) * equal, layout.starts[:-1]) < 0
-    return np.where(np.repeat(worse, np.diff(layout.starts)), fitted, poor)
-
-
-def chosen_keys(table: PooledCounts, m: Floats, shorter: float, listed: float) -> list[Key]:
+def chosen_keys(
+    table: PooledCounts, seen: PooledCounts, sought: Sought, shorter: float, listed: float
+) -> list[Key]:
     """One at a time, the key that reaches the most further matches for what it costs.
 
+    `seen` has only the pairs that were compared, and may show matches that were not expected.
     `shorter` is the number of records on the shorter side, which bounds the matches. Where they
     are a part of a list of `listed` records, the search gets that part of what the list may spend.
     """
     layout, (patterns, position) = table.layout, table.distinct
-    counts, equal = sums(position, table.counts), layout.grades[layout.slots(patterns)] == EQUAL
-    own = layout.probability(m, patterns)
+    counts = sums(position, table.counts)
+    own = sought.probability(patterns)
     # The table holds only some of the patterns of each combination of grades.
     alike = distinct_rows(layout.grades[layout.slots(patterns)])[1]
-    whole = layout.probability(layout.by_grade(m), patterns)
+    whole = sought.probability(patterns, by_grade=True)
     matches: Floats = table.gap_share * own * whole / sums(alike, own)[alike]
     matches *= shorter * matches >= PROMISING * counts  # the others would not be listed anyway
-    matches, counts, equal = _by_equal_fields(equal, matches, counts)
+    shown = sums(seen.distinct[1], seen.counts) * sought.unexplained(seen, shorter) / shorter
+    both = layout.grades[layout.slots(np.vstack([patterns, seen.distinct[0]]))] == EQUAL
+    sets, place = distinct_rows(both.astype(np.int8))
+    (here, there), equal = np.split(place, [len(patterns)]), sets.astype(bool)
+    matches = np.maximum(sums(here, matches, len(sets)), sums(there, shown, len(sets)))
+    counts = sums(here, counts, len(sets))
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
     options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
     reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
@@ -141,7 +137,7 @@ def chosen_keys(table: PooledCounts, m: Floats, shorter: float, listed: float) -
     )
     left = _MOST_COST
     keys: list[Key] = []
-    while len(keys) < _MOST_KEYS:
+    while True:
         worth = np.where(cost <= left, reach @ matches * _COST_OF_A_KEY / cost, 0.0)
         if worth[best := int(worth.argmax())] < _WORTH_A_KEY:
             break
@@ -151,24 +147,22 @@ def chosen_keys(table: PooledCounts, m: Floats, shorter: float, listed: float) -
     return [key for key in keys if not any(set(other) < set(key) for other in keys)]
 
 
-def _by_equal_fields(equal: Flags, matches: Floats, counts: Floats) -> tuple[Floats, Floats, Flags]:
-    sets, position = distinct_rows(equal.astype(np.int8))
-    return sums(position, matches), sums(position, counts), sets.astype(bool)
-
-
-def _likely_patterns(layout: Layout, m: Floats, lacking: Floats, keys: Sequence[Key]) -> Ints:
+def _likely_patterns(sought: Sought, lacking: Floats, keys: Sequence[Key]) -> Ints:
     """Field by field, the likeliest beginnings are kept and extended, by one level a grade."""
-    patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones(1)
-    shares = layout.split(layout.by_grade(m))
+    layout, (shares, profiles) = sought.layout, sought.kinds
+    patterns, chance = np.empty((1, 0), dtype=np.int8), shares[None, :]  # by pattern and kind
+    graded = np.column_stack([layout.by_grade(profile) for profile in profiles])
     for f, (field, gap) in enumerate(zip(layout.fields, lacking, strict=True)):
         first = np.unique(field.grades, return_index=True)[1]
         levels = np.append(first, MISSING).astype(np.int8)
-        chance = np.outer(chance, np.append(shares[f][first] * (1 - gap), gap)).ravel()
+        step = np.vstack([graded[layout.starts[f] + first] * (1 - gap), np.full(len(shares), gap)])
+        chance = (chance[:, None] * step).reshape(-1, len(shares))
         patterns = np.column_stack(
             [np.repeat(patterns, len(levels), 0), np.tile(levels, len(patterns))]
         )
         for key in (list(key) for key in keys if max(key) == f):
             chance[(patterns[:, key] == 0).all(axis=1)] = 0.0
-        kept = np.argsort(-chance, kind="stable")[: min(_LIKELY_PATTERNS, np.count_nonzero(chance))]
+        most = chance.max(axis=1)
+        kept = np.argsort(-most, kind="stable")[: min(_LIKELY_PATTERNS, np.count_nonzero(most))]
         patterns, chance = patterns[kept], chance[kept]
     return patterns

@@ -10,6 +10,7 @@ from estimation.arrays import Flags, Floats, Ints
 from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.classes import Classes, discover_classes
 from estimation.linkage_free.auto.evidence import PooledCounts
+from estimation.linkage_free.auto.sought import Sought
 from estimation.linkage_free.patterns import EQUAL
 
 # The figures that tell the kinds of class apart are judgements. Too strict, and duplicates count as
@@ -114,13 +115,13 @@ class Within:
         return classes
 
 
-def look_within(table: PooledCounts, records: int) -> Within:
+def look_within(table: PooledCounts, records: int, sought: Sought) -> Within:
     """`table` counts the pairs within both lists, which hold `records` records together.
 
     A class is duplicates only if it differs systematically in no field, as twins do in the
     forename, and if it is small and stands out from the other classes.
     """
-    relevant = table.promising(records / 2) & (np.asarray(table.sampled) < 0.5)  # and no noise
+    relevant = sought.promising(table, records / 2) & (np.asarray(table.sampled) < 0.5)  # no noise
     classes = _with_twins_apart(table, discover_classes(table, relevant), records)
     last = table.layout.starts[1:] - 1
     telling = _telling(table, classes)
