@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.arrays import Flags, Ints
-from estimation.linkage_free.auto.across import Lost, lost_matches, unmatched
+from estimation.linkage_free.auto.across import Lost, lost_matches
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.repeats import Repeats, repeats, worth_a_search
 from linkage.auto.pairing import Pairing
@@ -23,7 +23,7 @@ def search_across_strata(
     """Compare the records with no partner in their own stratum, or with no stratum at all."""
     searched = [
         np.concatenate([free, np.ones(records.sizes[-1], dtype=bool)])
-        for records, free in zip(lists, unmatched(fit), strict=True)
+        for records, free in zip(lists, fit.unmatched(), strict=True)
     ]
     free = [each.where(own) for each, own in zip(lists, searched, strict=True)]
     free_records = np.column_stack([each.sizes for each in free])

@@ -113,7 +113,7 @@ def estimate_auto(
 def _fit(
     comparer: Comparer, lists: Sequence[Records], within: WithinLists, evidence: Evidence
 ) -> tuple[Fitter, Matches, SecondRecords]:
-    model, steps = MatchModel(evidence.table.layout), comparer.steps
+    model, steps = MatchModel(evidence.table.layout, comparer.sought.tied), comparer.steps
     prior = model.vague_prior(*comparer.scheme.own_patterns([each.codes for each in lists]))
     fitter = Fitter(evidence, model, prior, within.found, steps)
     matches = steps.stage("Fit the models", lambda: choose_model(fitter))

@@ -19,6 +19,7 @@ FEBRL_FIELDS = {
     "postcode": "exact",
     "state": "exact",
 }
+HOME = ["address", "postcode", "phone", "meter", "landlord", "doctor"]
 
 
 class Case(NamedTuple):
@@ -57,16 +58,16 @@ def elsewhere(rows, share, homes=("address", "postcode", "region")):
     return pd.concat([rows, again])
 
 
-def with_contacts(case, moved, swapped, seed):
+def with_contacts(case, moved, swapped, seed, homes=HOME):
     """Four more fields of the home. In the last list, the share `moved` of the records have another
-    person's home in all six, and the share `swapped` have their two names the wrong way round."""
-    rng, contacts = np.random.default_rng(seed), ["phone", "meter", "landlord", "doctor"]
+    person's values of `homes`, and the share `swapped` have their two names the wrong way round."""
+    rng, contacts = np.random.default_rng(seed), HOME[2:]
     people = pd.concat(case.lists.values()).drop_duplicates("person_id").set_index("person_id")
     home = people.groupby(["address", "postcode"], dropna=False).ngroup().to_numpy()
     values = rng.integers(home.max() // 3 + 1, size=(home.max() + 1, len(contacts)))
     own = pd.DataFrame(values[home], people.index, contacts).astype(str)
     lists = {name: rows.join(own, on="person_id") for name, rows in case.lists.items()}
-    last, homes = list(lists.values())[-1], ["address", "postcode", *contacts]
+    last = list(lists.values())[-1]
     gone, turned = (rng.random(len(last)) < share for share in (moved, swapped))
     last.loc[gone, homes] = last[homes].sample(gone.sum(), random_state=seed).to_numpy()
     last.loc[turned, ["forename", "surname"]] = last.loc[turned, ["surname", "forename"]].to_numpy()

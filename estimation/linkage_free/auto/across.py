@@ -8,6 +8,7 @@ from estimation.arrays import Flags, Floats, Ints
 from estimation.linkage_free.auto.evidence import Evidence
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.match_model import Dependence, MatchModel, MatchPrior
+from estimation.linkage_free.auto.overlooked import with_overlooked
 from estimation.linkage_free.auto.selection import uncertainty
 from estimation.linkage_free.auto.within import Within
 from estimation.steps import Steps
@@ -36,16 +37,6 @@ class Lost:
         return float(self.by_stratum[:, 0].sum())
 
 
-def unmatched(fit: Fit) -> tuple[Flags, Flags]:
-    """Each list's records that probably have no partner in their own stratum."""
-    candidates, chance = fit.candidates, fit.chance
-    first, second = (
-        np.bincount(records, chance, size) < 0.5
-        for records, size in zip(candidates[:2], candidates.sizes.sum(axis=0), strict=True)
-    )
-    return first, second
-
-
 def lost_matches(
     evidence: Evidence,
     within: Within,
@@ -65,9 +56,10 @@ def lost_matches(
 
     def fitted(prior: MatchPrior) -> tuple[Fit, float]:
         fitter = Fitter(evidence, model, prior, within, steps)
-        fit = fitter.fit(Dependence.PAIRWISE)
+        fit = with_overlooked(fitter, fitter.fit(Dependence.PAIRWISE))
         own, shared = uncertainty(fitter, fit)
-        return fit, float(np.sqrt(own.sum() + shared**2))
+        adrift = 0.0 if fit.converged else fit.extrapolated
+        return fit, float(np.sqrt(own.sum() + shared**2 + adrift**2))
 
     near = model.prior_near(inside.parameters.match)
     fit, sd = fitted(near)

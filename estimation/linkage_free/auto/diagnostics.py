@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from estimation.arrays import Floats
 from estimation.linkage_free.auto.evidence import error_prone
 from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.overlooked import overlooked
 from estimation.linkage_free.common_checks import TESTED_MATCH_SHARE, TESTED_PAIRS
 from estimation.linkage_free.patterns import EQUAL, MISSING
 
@@ -50,6 +51,7 @@ def diagnose(fitter: Fitter, fit: Fit) -> Diagnostics:
     noise = _EXCESS_PAIRS + _EXCESS_ERRORS * np.sqrt(expected)
     excess = seen - expected > np.maximum(_EXCESS_SHARE * expected, noise)
     excess &= _MOST_ROOM * room > seen - expected
+    excess |= np.bincount(position, overlooked(fitter, fit)) > 0
     tested = (share > TESTED_MATCH_SHARE) & (expected >= TESTED_PAIRS) | excess
     tested &= np.bincount(position, table.counts * table.sampled) < seen / 2  # the rest are noisy
     residual = (seen - expected) / np.sqrt(expected + 1)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Flags, Floats, Ints, sums
 from estimation.distinct import distinct_rows
 from estimation.linkage_free.auto.acceleration import fixed_point
 from estimation.linkage_free.auto.candidates import Candidates, arranged, without_outbid
@@ -40,10 +40,11 @@ from estimation.steps import INLINE, Steps
 _BORROWED_PEOPLE = 50.0
 # Enough for the sure pairs to show, so that those they outbid can be dropped, and then to settle.
 _WARM_UP_STEPS, _STEPS_WITH_ALL_PAIRS = 4, 2
+_NEWTON_STEPS = 20  # enough to move m anywhere, as each moves a term by up to 1
 # A fit that needs more is on a ridge of the likelihood, and is reported as not converged.
 _MOST_STEPS = 900
 # In standard errors of the matches. Fits that give only that error, or a check, may be rougher.
-_PRECISION, _ROUGH_PRECISION = 2e-3, 0.01
+_PRECISION, _ROUGH_PRECISION, _TRIAL_PRECISION = 2e-3, 0.01, 0.1
 # A rival may take hundreds of steps to run off. Past the first share of the matches, only its
 # rough distance matters, so it stops once a cycle adds less than the second share to that.
 _FAR, _FAR_PRECISION = 0.02, 0.02
@@ -110,6 +111,11 @@ class Fit:
         """By candidate."""
         return self.chance_by_entry.take(self.candidates.entry)
 
+    def unmatched(self) -> list[Flags]:
+        """Each list's records that probably have no partner in their own stratum."""
+        chance, sizes = self.chance, self.candidates.sizes.sum(axis=0)
+        return [np.bincount(self.candidates[s], chance, sizes[s]) < 0.5 for s in (0, 1)]
+
     @cached_property
     def extrapolated(self) -> float:
         """The matches that are inferred from the model, and not plain in some pair."""
@@ -147,6 +153,7 @@ class Fitter:
     ) -> None:
         table, classes = evidence.table, within.different_people
         self.evidence, self.model, self.prior, self.classes = evidence, model, prior, classes
+        self.sought = within.sought
         self._steps = steps if len(evidence.row) > _WORTH_SHARING else INLINE
         self._class_prior = ClassPrior.trusting(classes, within.table.pairs)
         self._class_scale = classes.share * table.pairs[:, None]
@@ -209,6 +216,18 @@ class Fitter:
         none = np.ones(len(self.evidence.table.graded[0]))
         start = replace(fit, parameters=fit.parameters._replace(crowding=none))
         return self.fit(fit.dependence, start, precision=_ROUGH_PRECISION)
+
+    def with_more(self, fit: Fit, matches: Floats) -> Fit:
+        """A rough fit, from the m that `fit` would have with these further `matches` by row."""
+        by_pattern, match = sums(self._pattern, fit.row_matches + matches), fit.parameters.match
+        for _ in range(_NEWTON_STEPS):
+            match = self.model.refitted(
+                match, self._patterns, by_pattern, self.prior, fit.dependence
+            )
+        seen = fit.seen + matches.sum() * self._shorter / self._shorter.sum()
+        parameters = Parameters(match, self.classes, seen, fit.parameters.crowding)
+        start = replace(fit, parameters=parameters)
+        return self.fit(fit.dependence, start, precision=_TRIAL_PRECISION, rival_of=fit)
 
     def non_matches(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """By row, the u in a pair's odds, and how it divides among the classes."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, kernel
+from estimation.arrays import Flags, Floats, Ints, kernel
 from estimation.linkage_free.auto.evidence import error_prone
 from estimation.linkage_free.auto.lattice import Lattice
 from estimation.linkage_free.patterns import EQUAL, Layout
@@ -78,9 +78,10 @@ class Patterns(NamedTuple):
 class MatchModel:
     """The model's design for one layout. A *state* is a grade, numbered within its field."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, tied: Flags) -> None:
+        """The `tied` fields are expected to have their errors together with others'."""
         self.layout = layout
-        states = _states_by_level(layout)
+        states = _states_by_level(layout, tied)
         self.errors = Lattice([int(state.max()) + 1 for state in states])
         self.commonness = Lattice([field.equal for field in layout.fields])
         offsets = np.cumsum([0, *(int(state.max()) + 1 for state in states)])
@@ -188,14 +189,15 @@ class MatchModel:
         return np.asarray(levels)
 
 
-def _states_by_level(layout: Layout) -> list[Ints]:
+def _states_by_level(layout: Layout, tied: Flags) -> list[Ints]:
     """Three states for a field with near levels, if there is room; else two, or one."""
     states: list[Ints] = [
         np.unique(field.grades, return_inverse=True)[1] for field in layout.fields
     ]
     poorest_first = np.argsort([len(field.levels) for field in layout.fields], kind="stable")
-    for most in (1, 0):
-        for f in poorest_first:
+    untied_first = poorest_first[np.argsort(tied[poorest_first], kind="stable")]
+    for most, order in ((1, poorest_first), (0, untied_first)):
+        for f in order:
             if np.prod([s.max() + 2.0 for s in states if s.max()]) > _MOST_CELLS:
                 states[f] = np.minimum(states[f], most)
     return states

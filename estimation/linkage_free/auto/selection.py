@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from estimation.arrays import Floats
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.match_model import Dependence
+from estimation.linkage_free.auto.overlooked import overlooked, with_overlooked
 
 # Strict, as needless terms add noise; the variance allows for dependence that the test misses.
 _SIGNIFICANCE = 0.01
@@ -82,13 +83,16 @@ def _choose_dependence(fitter: Fitter, start: Fit | None = None) -> Matches:
         before = next(reversed(rivals.values()), start)
         rival_of = before if kind is Dependence.COMMON else None
         rivals[kind] = fitter.fit(kind, before, rival_of=rival_of)
+        if kind is Dependence.PAIRWISE:
+            rivals[kind] = with_overlooked(fitter, rivals[kind])
     richest, common, independent = rivals.values()
     dependent = any(_improves(fitter, independent, rival) for rival in (common, richest))
     chosen = richest if dependent else independent
     # Having seen no dependence does not prove that there is none, so the variance allows for it.
     own, shared = uncertainty(fitter, rivals[max(chosen.dependence, Dependence.COMMON)])
     doubt = [fit.total - chosen.total for kind, fit in rivals.items() if kind > chosen.dependence]
-    shared = np.sqrt(shared**2 + max(np.square([*doubt, _model_error(chosen)])))
+    doubt += [_model_error(chosen), overlooked(fitter, chosen).sum()]
+    shared = np.sqrt(shared**2 + max(np.square(doubt)))
     # Errors that come together in some fields only, as a mover's do, mislead the common model.
     misled = dependent and _improves(fitter, common, richest)
     telling = [kind for kind in rivals if not (misled and kind is Dependence.COMMON)]

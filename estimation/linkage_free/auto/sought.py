@@ -28,7 +28,7 @@ _CHANGED = 0.02
 _TIE_SAMPLE = 20
 # With this many times the pairs that the known kinds of non-match give, a pattern may be made of
 # matches. Mere misfit of those kinds is seldom so large.
-_UNEXPLAINED = 4
+UNEXPLAINED = 4
 _POOR_MATCHES = 10.0  # added to the fitted ones, so that no level is ruled out
 
 
@@ -49,6 +49,11 @@ class Sought:
     def among(cls, layout: Layout, lists: Sequence[Ints]) -> "Sought":
         """The matches of poor lists. Each list has a row of codes for each record."""
         return cls(layout, error_prone(layout), _ties(lists))
+
+    @property
+    def tied(self) -> Flags:
+        """The fields that mostly change with some other, and that one with them."""
+        return np.asarray((np.minimum(self.ties, self.ties.T) > 0.5).sum(axis=0) > 1)
 
     @cached_property
     def kinds(self) -> tuple[Floats, Floats]:
@@ -89,7 +94,7 @@ class Sought:
         counts = sums(position, table.counts)
         explained = sums(position, table.exposure * self.others.membership(table)[0])
         like_matches = self._matches(table, records) >= PROMISING * explained
-        return np.asarray(like_matches & (counts > _UNEXPLAINED * explained) & (counts <= records))
+        return np.asarray(like_matches & (counts > UNEXPLAINED * explained) & (counts <= records))
 
     def hopeless(self, table: PooledCounts, sizes: Ints, sampled: float = 1.0) -> Ints:
         """The patterns whose pairs are too many, and too unlike matches, to be worth listing.

@@ -25,7 +25,8 @@ _STANDS_OUT = 0.15
 _TELLING, _FEWEST_TELLING = 0.2, 3
 # The pairs of a class of duplicates must mostly lie in patterns that duplicates dominate.
 _PURITY = 0.5
-# Look-alikes have under this many pairs a record, and differ in at most this share of the fields.
+# Look-alikes have under this many pairs a record, and differ in at most this share of the fields,
+# whether each is counted, or those that are tied count as one.
 _MOST_LOOK_ALIKES, _MOST_DIFFERING = 0.5, 0.5
 # Their agreement must be e² times rarer among strangers than picking one record from the list is.
 _SINGLES_OUT = 2
@@ -57,6 +58,7 @@ class Within:
     members: Floats  # by class: its pairs for each record
     differing: Flags  # (classes, fields): where a class disagrees about as often as strangers do
     household: Flags  # the fields that relatives share
+    sought: Sought
 
     @property
     def look_alike(self) -> Flags:
@@ -64,7 +66,9 @@ class Within:
         evidence = rel_entr(self.classes.profile, self.classes.strangers).sum(axis=1)
         singles_out = evidence > np.log(self.members.sum() + 1) + _SINGLES_OUT
         small = (self.members < _MOST_LOOK_ALIKES) & ~self.duplicate
-        return np.asarray(small & singles_out & (self.differing.mean(axis=1) <= _MOST_DIFFERING))
+        untied = np.average(self.differing, axis=1, weights=1 / self.sought.ties.sum(axis=0))
+        alike = np.minimum(self.differing.mean(axis=1), untied) <= _MOST_DIFFERING
+        return np.asarray(small & singles_out & alike)
 
     def one_person(self, household: Flags) -> Flags:
         """The look-alikes that differ only in what a person may change: the `household` fields."""
@@ -138,7 +142,7 @@ def look_within(table: PooledCounts, records: int, sought: Sought) -> Within:
     family_sized = (members > _FEWEST_RELATIVES) & (members < _MOST_RELATIVES)
     relatives = np.where((shared.sum(axis=1) >= 2) & family_sized, members, 0)
     household = shared[relatives.argmax()] & relatives.any()
-    return Within(classes, duplicate, table, relevant, members, differing, household)
+    return Within(classes, duplicate, table, relevant, members, differing, household, sought)
 
 
 def _with_twins_apart(table: PooledCounts, classes: Classes, records: int) -> Classes:

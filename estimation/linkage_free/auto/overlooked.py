@@ -1,0 +1,48 @@
+"""Pairs of records that a fit leaves alone, though no kind of non-match could give so many.
+
+EM starts from independent errors. To it, matches that are wrong in many fields at once, as after a
+move and a marriage, are so unlikely that it may never take one, and so never learn of them.
+"""
+
+import numpy as np
+
+from estimation.arrays import Floats, sums
+from estimation.linkage_free.auto.fitting import Fit, Fitter
+from estimation.linkage_free.auto.sought import PROMISING, UNEXPLAINED
+
+_FEW_PAIRS = 5  # so many may be one odd family's
+
+
+def overlooked(fitter: Fitter, fit: Fit) -> Floats:
+    """By row, how many such pairs there are. Patterns are judged by grade."""
+    evidence, table = fitter.evidence, fitter.evidence.table
+    position, rows = table.graded[1], table.one_row_by_grade
+    adjustment = np.ones(len(table.graded[0]))
+    adjustment[position] = fitter.adjustment
+    explained = fitter.classes.expected_by_grade(table) * adjustment
+    m = fitter.sought.probability(table.patterns[rows], by_grade=True)
+    shorter = evidence.sizes.min(axis=1).sum()
+    room = shorter * sums(position[rows], m * table.exposure[rows]) / table.counts.sum()
+
+    def too_many(pairs: Floats) -> Floats:
+        beyond = sums(position, pairs) > UNEXPLAINED * explained + _FEW_PAIRS
+        return np.where((beyond & (room >= PROMISING * explained))[position], pairs, 0.0)
+
+    left = too_many(np.maximum(table.counts - fit.row_matches, 0.0) * evidence.listed)
+    if not left.any():
+        return left
+    # Relatives may be misjudged as much, but most of them have partners of their own.
+    first, second = fit.unmatched()
+    free = first[evidence.left] & second[evidence.right]
+    return too_many(np.minimum(left, np.bincount(evidence.row[free], minlength=len(left))))
+
+
+def with_overlooked(fitter: Fitter, fit: Fit) -> Fit:
+    """A fit that starts by taking those pairs for matches, if they are most of what it gains."""
+    pairs = overlooked(fitter, fit)
+    if not pairs.any():
+        return fit
+    again = fitter.with_more(fit, pairs)
+    kept = (again.row_matches - fit.row_matches)[pairs > 0].sum()
+    gained = again.total - fit.total
+    return fitter.fit(fit.dependence, again) if _FEW_PAIRS < gained < 2 * kept else fit
