@@ -61,6 +61,10 @@ def test_keys_are_chosen_again_if_identifiers_mostly_differ(by_keys, monkeypatch
             changed = rng.random(len(rows)) < 0.6
             rows[number] = rows.person_id.astype(str) + np.where(changed, name, "")
     case = Case(lists, PERSON | numbers)
+    with monkeypatch.context() as patch:  # the sample alone shows the matches that keys would miss
+        patch.setattr("linkage.auto.method._MOST_SEARCHES", 1)
+        assert case.total(bootstrap=0).details["extrapolated_share"] < 0.03
+    monkeypatch.setattr(pairs.Comparer, "knowing", lambda comparer, within: comparer)
     taught = case.total(bootstrap=0)
     monkeypatch.setattr("linkage.auto.method._MOST_SEARCHES", 1)
     assert case.total(bootstrap=0).details["extrapolated_share"] > 0.2

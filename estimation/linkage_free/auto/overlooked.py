@@ -1,7 +1,7 @@
 """Pairs of records that a fit leaves alone, though no kind of non-match could give so many.
 
-EM starts from independent errors. To it, matches that are wrong in many fields at once, as after a
-move and a marriage, are so unlikely that it may never take one, and so never learn of them.
+EM starts from independent errors. To it, matches that are wrong in many tied fields at once, as
+movers are, can be so unlikely that it never takes one, and so never learns of them.
 """
 
 import numpy as np
@@ -15,23 +15,25 @@ _FEW_PAIRS = 5  # so many may be one odd family's
 
 def overlooked(fitter: Fitter, fit: Fit) -> Floats:
     """By row, how many such pairs there are. Patterns are judged by grade."""
-    evidence, table = fitter.evidence, fitter.evidence.table
+    evidence, table, sought = fitter.evidence, fitter.evidence.table, fitter.sought
     position, rows = table.graded[1], table.one_row_by_grade
     adjustment = np.ones(len(table.graded[0]))
     adjustment[position] = fitter.adjustment
     explained = fitter.classes.expected_by_grade(table) * adjustment
-    m = fitter.sought.probability(table.patterns[rows], by_grade=True)
+    m = sought.probability(table.patterns[rows], by_grade=True)
+    # Where independent errors would do as well, EM has seen the pairs and judged them.
+    m *= m > table.layout.probability(table.layout.by_grade(sought.m), table.patterns[rows])
     shorter = evidence.sizes.min(axis=1).sum()
     room = shorter * sums(position[rows], m * table.exposure[rows]) / table.counts.sum()
 
     def too_many(pairs: Floats) -> Floats:
         beyond = sums(position, pairs) > UNEXPLAINED * explained + _FEW_PAIRS
-        return np.where((beyond & (room >= PROMISING * explained))[position], pairs, 0.0)
+        return np.where((beyond & (room > PROMISING * explained))[position], pairs, 0.0)
 
     left = too_many(np.maximum(table.counts - fit.row_matches, 0.0) * evidence.listed)
     if not left.any():
         return left
-    # Relatives may be misjudged as much, but most of them have partners of their own.
+    # Namesakes may be misjudged as much, but most of them have partners of their own.
     first, second = fit.unmatched()
     free = first[evidence.left] & second[evidence.right]
     return too_many(np.minimum(left, np.bincount(evidence.row[free], minlength=len(left))))

@@ -127,24 +127,29 @@ def chosen_keys(
     both = layout.grades[layout.slots(np.vstack([patterns, seen.distinct[0]]))] == EQUAL
     sets, place = distinct_rows(both.astype(np.int8))
     (here, there), equal = np.split(place, [len(patterns)]), sets.astype(bool)
-    matches = np.maximum(sums(here, matches, len(sets)), sums(there, shown, len(sets)))
-    counts = sums(here, counts, len(sets))
+    matches, counts = sums(here, matches, len(sets)), sums(here, counts, len(sets))
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
     options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
     reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
     cost = _COST_OF_A_KEY + reach @ counts / (
         shorter * max(2, _RECORDS_ALLOWED / max(listed, shorter))
     )
-    left = _MOST_COST
-    keys: list[Key] = []
+    taken = _worth_most(reach, cost, matches)
+    missed = sums(there, shown, len(sets)) * ~reach[taken].any(axis=0)
+    keys = [options[k] for k in _worth_most(reach, cost, np.maximum(matches, missed))]
+    # A key that holds another reaches nothing of its own.
+    return [key for key in keys if not any(set(other) < set(key) for other in keys)]
+
+
+def _worth_most(reach: Flags, cost: Floats, matches: Floats) -> list[int]:
+    """`reach` has a row for each key, and a column for each entry of `matches`."""
+    left, taken = _MOST_COST, list[int]()
     while True:
         worth = np.where(cost <= left, reach @ matches * _COST_OF_A_KEY / cost, 0.0)
         if worth[best := int(worth.argmax())] < _WORTH_A_KEY:
-            break
-        keys.append(options[best])
+            return taken
+        taken.append(best)
         matches, left = matches * ~reach[best], left - cost[best]
-    # A key that holds another reaches nothing of its own.
-    return [key for key in keys if not any(set(other) < set(key) for other in keys)]
 
 
 def _likely_patterns(sought: Sought, lacking: Floats, keys: Sequence[Key]) -> Ints:

@@ -20,9 +20,11 @@ _FEW_PAIRS = 20
 # The most pairs that are listed, which bounds the memory and the time of each step of the fit.
 _PAIRS_PER_RECORD = 5
 _PAIRS_ALWAYS_ALLOWED = 200_000
-# This share of the matches is expected to change a field and those tied to it, as movers do. It is
-# below poor lists' share of errors, so a field with no ties is expected to be no worse for it.
+# This share of the matches is expected to change a field and those tied to it, as movers do.
 _CHANGED = 0.02
+# Two fields are tied above this. Poor lists are wrong in fewer fields at once than the second
+# figure often enough by chance, so those need no kind of match of their own.
+_TIED, _MANY_TIED = 0.5, 4
 # Ties are measured on this many records for each square root of a list's length. Among them are
 # some hundreds of pairs of housemates, however long the list is.
 _TIE_SAMPLE = 20
@@ -53,12 +55,13 @@ class Sought:
     @property
     def tied(self) -> Flags:
         """The fields that mostly change with some other, and that one with them."""
-        return np.asarray((np.minimum(self.ties, self.ties.T) > 0.5).sum(axis=0) > 1)
+        return np.asarray((np.minimum(self.ties, self.ties.T) > _TIED).sum(axis=0) > 1)
 
     @cached_property
     def kinds(self) -> tuple[Floats, Floats]:
         """The share of each kind of match, and its row of level probabilities."""
-        changed = np.repeat(self.ties, np.diff(self.layout.starts), axis=1)
+        ties = self.ties[(self.ties > _TIED).sum(axis=1) >= _MANY_TIED]
+        changed = np.repeat(ties, np.diff(self.layout.starts), axis=1)
         profiles = (1 - changed) * self.m + changed * (self.layout.grades[:-1] == OTHER)
         return np.append(1.0, np.full(len(profiles), _CHANGED)), np.vstack([self.m, profiles])
 
@@ -103,10 +106,12 @@ class Sought:
         that hide in these patterns are extrapolated.
         """
         (patterns, position), records = table.distinct, sampled * sizes.min(axis=1).sum()
-        promise = self._promise(table, records)
-        unlike = (promise < PROMISING) & ~self.unexplained(table, records)
+        promise, counts = self._promise(table, records), sums(position, table.counts)
+        unlike = (promise < PROMISING) & ~(
+            self.unexplained(table, records) & (counts >= _FEW_PAIRS)
+        )
         order = np.lexsort([-promise, unlike])
-        listed = np.cumsum(sums(position, table.counts)[order] / sampled)
+        listed = np.cumsum(counts[order] / sampled)
         unlike[order] |= listed > max(_PAIRS_PER_RECORD * sizes.sum(), _PAIRS_ALWAYS_ALLOWED)
         return patterns[unlike]
 
