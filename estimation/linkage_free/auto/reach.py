@@ -127,16 +127,20 @@ def chosen_keys(
     both = layout.grades[layout.slots(np.vstack([patterns, seen.distinct[0]]))] == EQUAL
     sets, place = distinct_rows(both.astype(np.int8))
     (here, there), equal = np.split(place, [len(patterns)]), sets.astype(bool)
-    matches, counts = sums(here, matches, len(sets)), sums(here, counts, len(sets))
+    tied = own > layout.probability(sought.m, patterns)
+    apart, together, counts = (
+        sums(here, each, len(sets)) for each in (matches * ~tied, matches * tied, counts)
+    )
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
     options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
     reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
     cost = _COST_OF_A_KEY + reach @ counts / (
         shorter * max(2, _RECORDS_ALLOWED / max(listed, shorter))
     )
-    taken = _worth_most(reach, cost, matches)
-    missed = sums(there, shown, len(sets)) * ~reach[taken].any(axis=0)
-    keys = [options[k] for k in _worth_most(reach, cost, np.maximum(matches, missed))]
+    taken = _worth_most(reach, cost, apart)
+    # Matches whose errors come together get a budget of their own, so that they displace no key.
+    together = np.maximum(together, sums(there, shown, len(sets))) * ~reach[taken].any(axis=0)
+    keys = [options[k] for k in taken + _worth_most(reach, cost, together)]
     # A key that holds another reaches nothing of its own.
     return [key for key in keys if not any(set(other) < set(key) for other in keys)]
 
