@@ -163,11 +163,11 @@ class Comparer:
         hopeless = self.wanted(sought.hopeless(table, sizes)).codes
         listed = ~np.isin(self.scheme.encode(table.patterns), hopeless)
         if not every_pair:
-            listed &= reached(table.layout, table.patterns, taught._keys(table, table, sizes))
+            listed &= reached(table.layout, table.patterns, taught._keys(table, sizes))
         return taught, float(row_matches[listed].sum() - row_matches[evidence.listed].sum())
 
-    def _keys(self, table: PooledCounts, seen: PooledCounts, sizes: Ints) -> list[Key]:
-        return chosen_keys(table, seen, self.sought, sizes.min(axis=1).sum(), self.records)
+    def _keys(self, table: PooledCounts, sizes: Ints) -> list[Key]:
+        return chosen_keys(table, self.sought, sizes.min(axis=1).sum(), self.records)
 
     def _pilot(self, pairing: Pairing) -> Ints:
         """The hopeless patterns, by the pairs of a sample of the left records."""
@@ -186,7 +186,7 @@ class Comparer:
 
     def _planned(self, pairing: Pairing) -> _Search:
         sample = self._sampled(pairing)
-        keys = self._keys(all_pairs(sample, self.sought), sample.table, pairing.sizes)
+        keys = self._keys(all_pairs(sample, self.sought), pairing.sizes)
         table = all_pairs(sample, self.sought, keys)
         rest = ~reached(table.layout, table.patterns, keys)
         unreached = self.as_counted(table).where(rest)

@@ -19,7 +19,7 @@ from estimation.linkage_free.patterns import EQUAL, MISSING, Layout
 
 Key = tuple[int, ...]
 
-_MOST_FIELDS_IN_A_KEY = 3
+_MOST_FIELDS_IN_A_KEY, _MOST_KEYS = 3, 12
 # In pairs compared for each record: what sorting the records by one more key costs, and what all
 # keys may cost.
 _COST_OF_A_KEY, _MOST_COST = 1.0, 20.0
@@ -106,12 +106,9 @@ def _if_independent(layout: Layout, patterns: Ints, counts: Floats) -> Floats:
     return np.asarray(share * np.where(patterns == MISSING, gaps, 1 - gaps).prod(axis=1))
 
 
-def chosen_keys(
-    table: PooledCounts, seen: PooledCounts, sought: Sought, shorter: float, listed: float
-) -> list[Key]:
+def chosen_keys(table: PooledCounts, sought: Sought, shorter: float, listed: float) -> list[Key]:
     """One at a time, the key that reaches the most further matches for what it costs.
 
-    `seen` has only the pairs that were compared, and may show matches that were not expected.
     `shorter` is the number of records on the shorter side, which bounds the matches. Where they
     are a part of a list of `listed` records, the search gets that part of what the list may spend.
     """
@@ -123,23 +120,22 @@ def chosen_keys(
     whole = sought.probability(patterns, by_grade=True)
     matches: Floats = table.gap_share * own * whole / sums(alike, own)[alike]
     matches *= shorter * matches >= PROMISING * counts  # the others would not be listed anyway
-    shown = sums(seen.distinct[1], seen.counts) * sought.unexplained(seen, shorter) / shorter
-    both = layout.grades[layout.slots(np.vstack([patterns, seen.distinct[0]]))] == EQUAL
-    sets, place = distinct_rows(both.astype(np.int8))
-    (here, there), equal = np.split(place, [len(patterns)]), sets.astype(bool)
     tied = own > layout.probability(sought.m, patterns)
+    shown = counts * sought.unexplained(table, shorter, odds=1.0) / shorter  # a key is dear
+    equal = layout.grades[layout.slots(patterns)] == EQUAL
+    sets, place = distinct_rows(equal.astype(np.int8))
     apart, together, counts = (
-        sums(here, each, len(sets)) for each in (matches * ~tied, matches * tied, counts)
+        sums(place, each) for each in (matches * ~tied, np.maximum(matches * tied, shown), counts)
     )
     sizes = range(1, _MOST_FIELDS_IN_A_KEY + 1)
-    options = [key for size in sizes for key in combinations(range(equal.shape[1]), size)]
-    reach = np.array([equal[:, list(key)].all(axis=1) for key in options])
+    options = [key for size in sizes for key in combinations(range(sets.shape[1]), size)]
+    reach = np.array([sets[:, list(key)].all(axis=1) for key in options])
     cost = _COST_OF_A_KEY + reach @ counts / (
         shorter * max(2, _RECORDS_ALLOWED / max(listed, shorter))
     )
     taken = _worth_most(reach, cost, apart)
     # Matches whose errors come together get a budget of their own, so that they displace no key.
-    together = np.maximum(together, sums(there, shown, len(sets))) * ~reach[taken].any(axis=0)
+    together *= ~reach[taken].any(axis=0)
     keys = [options[k] for k in taken + _worth_most(reach, cost, together)]
     # A key that holds another reaches nothing of its own.
     return [key for key in keys if not any(set(other) < set(key) for other in keys)]
@@ -148,12 +144,13 @@ def chosen_keys(
 def _worth_most(reach: Flags, cost: Floats, matches: Floats) -> list[int]:
     """`reach` has a row for each key, and a column for each entry of `matches`."""
     left, taken = _MOST_COST, list[int]()
-    while True:
+    while len(taken) < _MOST_KEYS:
         worth = np.where(cost <= left, reach @ matches * _COST_OF_A_KEY / cost, 0.0)
         if worth[best := int(worth.argmax())] < _WORTH_A_KEY:
-            return taken
+            break
         taken.append(best)
         matches, left = matches * ~reach[best], left - cost[best]
+    return taken
 
 
 def _likely_patterns(sought: Sought, lacking: Floats, keys: Sequence[Key]) -> Ints:

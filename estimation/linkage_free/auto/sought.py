@@ -86,18 +86,21 @@ class Sought:
         """The rows in which a match could be told from the other pairs."""
         return (self._promise(table, records) >= PROMISING)[table.distinct[1]]
 
-    def unexplained(self, table: PooledCounts, records: float) -> Flags:
+    def unexplained(self, table: PooledCounts, records: float, odds: float) -> Flags:
         """The distinct patterns whose pairs are too many to be non-matches, and may be matches.
 
         Those have errors that come together in a way not foreseen, as when two names are swapped.
+        The matches that were foreseen must still have these `odds` against the non-matches.
         """
         patterns, position = table.distinct
         if self.others is None:
             return np.zeros(len(patterns), dtype=bool)
         counts = sums(position, table.counts)
         explained = sums(position, table.exposure * self.others.membership(table)[0])
-        like_matches = self._matches(table, records) >= PROMISING * explained
-        return np.asarray(like_matches & (counts > UNEXPLAINED * explained) & (counts <= records))
+        like_matches = self._matches(table, records) >= odds * explained
+        compared = sums(position, table.counts * (1 - np.asarray(table.sampled)))
+        many = (counts > UNEXPLAINED * explained) & (counts >= _FEW_PAIRS) & (compared >= 1)
+        return np.asarray(like_matches & many & (counts <= records))
 
     def hopeless(self, table: PooledCounts, sizes: Ints, sampled: float = 1.0) -> Ints:
         """The patterns whose pairs are too many, and too unlike matches, to be worth listing.
@@ -107,9 +110,7 @@ class Sought:
         """
         (patterns, position), records = table.distinct, sampled * sizes.min(axis=1).sum()
         promise, counts = self._promise(table, records), sums(position, table.counts)
-        unlike = (promise < PROMISING) & ~(
-            self.unexplained(table, records) & (counts >= _FEW_PAIRS)
-        )
+        unlike = (promise < PROMISING) & ~self.unexplained(table, records, PROMISING)
         order = np.lexsort([-promise, unlike])
         listed = np.cumsum(counts[order] / sampled)
         unlike[order] |= listed > max(_PAIRS_PER_RECORD * sizes.sum(), _PAIRS_ALWAYS_ALLOWED)
