@@ -154,15 +154,19 @@ def _worth_most(reach: Flags, cost: Floats, matches: Floats) -> list[int]:
 
 
 def _likely_patterns(sought: Sought, lacking: Floats, keys: Sequence[Key]) -> Ints:
-    """Field by field, the likeliest beginnings are kept and extended, by one level a grade."""
-    layout, (shares, profiles) = sought.layout, sought.kinds
-    patterns, chance = np.empty((1, 0), dtype=np.int8), shares[None, :]  # by pattern and kind
+    """Field by field, the likeliest beginnings are kept and extended, by one level a grade.
+
+    The kinds of match count alike here, or the rare ones would get no room.
+    """
+    layout, profiles = sought.layout, sought.kinds[1]
+    kinds = len(profiles)
+    patterns, chance = np.empty((1, 0), dtype=np.int8), np.ones((1, kinds))
     graded = np.column_stack([layout.by_grade(profile) for profile in profiles])
     for f, (field, gap) in enumerate(zip(layout.fields, lacking, strict=True)):
         first = np.unique(field.grades, return_index=True)[1]
         levels = np.append(first, MISSING).astype(np.int8)
-        step = np.vstack([graded[layout.starts[f] + first] * (1 - gap), np.full(len(shares), gap)])
-        chance = (chance[:, None] * step).reshape(-1, len(shares))
+        step = np.vstack([graded[layout.starts[f] + first] * (1 - gap), np.full(kinds, gap)])
+        chance = (chance[:, None] * step).reshape(-1, kinds)
         patterns = np.column_stack(
             [np.repeat(patterns, len(levels), 0), np.tile(levels, len(patterns))]
         )
