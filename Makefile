@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 # pip uses one core. Prefect needs none of these, so a second pip unpacks them beside it.
-LARGE := duckdb fonttools llvmlite matplotlib numba numpy pandas pillow scikit-learn scipy statsmodels
+LARGE := duckdb fonttools llvmlite matplotlib numba numpy pandas pillow pyarrow scikit-learn scipy statsmodels
 
 .PHONY: demo test lint install prefect-libraries large-libraries
 
@@ -12,9 +12,11 @@ demo: $(VENV)/.runtime
 	$(BIN)/darkfigure run demo/census.toml
 
 # The tests start many processes, which would each compile the source if Python may not keep it.
-# Those of the schedule mostly wait, so a third worker keeps two cores busy.
+# One small run compiles most kernels, which every worker would otherwise do at once.
+# The tests of the schedule mostly wait, so a third worker keeps two cores busy.
 test: install
 	-@$(BIN)/python -m compileall -qq darkfigure estimation flows linkage
+	@$(BIN)/python -m tests.support.warm_up
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3
 
 lint: install
