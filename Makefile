@@ -12,11 +12,9 @@ demo: $(VENV)/.runtime
 	$(BIN)/darkfigure run demo/census.toml
 
 # The tests start many processes, which would each compile the source if Python may not keep it.
-# One small run compiles most kernels, which every worker would otherwise do at once.
-# The tests of the schedule mostly wait, so a third worker keeps two cores busy.
+# Those of the schedule mostly wait, so a third worker keeps two cores busy.
 test: install
 	-@$(BIN)/python -m compileall -qq darkfigure estimation flows linkage
-	@$(BIN)/python -m tests.support.warm_up
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3
 
 lint: install
