@@ -99,10 +99,8 @@ def _expected_by_grade(fitter: Fitter, fit: Fit) -> tuple[Floats, Floats]:
     m = model.probability(graded, patterns._replace(commonness_cells=any_commonness))
     share = np.bincount(table.band, fit.row_matches, table.bands) / np.maximum(table.pairs, 1)
     in_m = np.bincount(position[rows], table.exposure[rows] * share[table.band[rows]] * m)
-    in_u = fit.parameters.classes.expected_by_grade(table) * (1 - fit.total / table.counts.sum())
-    adjustment = np.ones(len(in_u))
-    adjustment[position] = fitter.adjustment
-    return in_m.astype(float), in_u * adjustment
+    in_u = fitter.non_matches_by_grade(fit.parameters.classes)
+    return in_m.astype(float), in_u * (1 - fit.total / table.counts.sum())
 
 
 def _leftover_dependence(fitter: Fitter, fit: Fit, others: Floats) -> list[dict[str, Any]]:

@@ -229,6 +229,13 @@ class Fitter:
         start = replace(fit, parameters=parameters)
         return self.fit(fit.dependence, start, precision=_TRIAL_PRECISION, rival_of=fit)
 
+    def non_matches_by_grade(self, classes: Classes) -> Floats:
+        """The pairs in each graded pattern, were all of them non-matches of these `classes`."""
+        table = self.evidence.table
+        adjustment = np.ones(len(table.graded[0]))
+        adjustment[table.graded[1]] = self.adjustment
+        return classes.expected_by_grade(table) * adjustment
+
     def non_matches(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """By row, the u in a pair's odds, and how it divides among the classes."""
         table = self.evidence.table

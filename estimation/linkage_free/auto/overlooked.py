@@ -16,10 +16,10 @@ _FEW_PAIRS = 5  # so many may be one odd family's
 def overlooked(fitter: Fitter, fit: Fit) -> Floats:
     """By row, how many such pairs there are. Patterns are judged by grade."""
     evidence, table, sought = fitter.evidence, fitter.evidence.table, fitter.sought
+    if len(sought.kinds[0]) == 1:  # no fields are tied so, as in most lists
+        return np.zeros(len(table.counts))
     position, rows = table.graded[1], table.one_row_by_grade
-    adjustment = np.ones(len(table.graded[0]))
-    adjustment[position] = fitter.adjustment
-    explained = fitter.classes.expected_by_grade(table) * adjustment
+    explained = fitter.non_matches_by_grade(fitter.classes)
     m = sought.probability(table.patterns[rows], by_grade=True)
     # Where independent errors would do as well, EM has seen the pairs and judged them.
     m *= m > table.layout.probability(table.layout.by_grade(sought.m), table.patterns[rows])
