@@ -38,7 +38,7 @@ class Subject:
     # The lists of a post-enumeration design.
     census: str = ""
     survey: str = ""
-    odds_ratio: float = 1.0
+    odds_ratio: float | None = 1.0  # None if it differs by group
     sensitivity: float = SENSITIVITY
 
 

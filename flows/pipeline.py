@@ -81,8 +81,8 @@ def _result(
         )
     elif (only := fitted.popitem()[1]).fits and not config.by_two_classes:
         store_links(db, prepared, only)
-    if prepared.sampled and (weights := next(iter(estimates.values())).weights) is not None:
-        store_weights(db, prepared.sampled, weights)
+    if weights := next(iter(estimates.values())).weights:
+        store_weights(db, prepared, weights)
     if control := config.disclosure:
         # One method only: a second would estimate the cells that the first suppresses.
         first = next(iter(estimates))

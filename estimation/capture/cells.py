@@ -8,7 +8,7 @@ from scipy import sparse
 
 from estimation.capture.imputation import filled
 from estimation.capture.people import People
-from estimation.computing.arrays import Floats, Ints, exactly
+from estimation.computing.arrays import Floats, Ints, exactly, sums
 from estimation.computing.distinct import distinct_rows
 
 STRATUM = ""  # among the variables; no column has this name
@@ -31,6 +31,10 @@ class Cells:
         shape = self.spread.shape[1], self.histories
         by_entry = sparse.csr_array((exact, (self.entry, history[self.row])), shape)
         return np.ascontiguousarray((self.spread @ by_entry).toarray().T)
+
+    def by_row(self, by_cell: Floats) -> Floats:
+        """Each row's value. One that may be in several cells has the mean of theirs."""
+        return sums(self.row, (self.spread.T @ by_cell)[self.entry] * self.share)
 
 
 def cells_of(

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation.capture.design import WholeCensus
+from estimation.capture.groups import Labelled
 from estimation.capture.individuals import Individuals
-from estimation.computing.arrays import Flags, Floats, Ints
+from estimation.capture.listing import Listing, SurveyMatches
+from estimation.computing.arrays import Flags, Floats, Ints, histories
 from estimation.links.overlap import Overlap
 from estimation.results.ledger import Check, Notice
 
@@ -78,6 +80,8 @@ class CaptureData:
     link_errors: LinkErrors | None = None
     overlap: Overlap | None = None
     census: WholeCensus | None = None  # if these are the areas of a post-enumeration survey
+    survey_matches: SurveyMatches | None = None
+    listings: Mapping[str, Listing] | None = None  # by list; None if all that is known is `counts`
 
     # The same people one by one, with the errors of their links or without. It is called only for
     # a coverage model, whose covariates may be chosen from the `candidates`.
@@ -89,6 +93,24 @@ class CaptureData:
     checks: Sequence[Check] = ()
     warnings: Sequence[Notice] = ()
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def labelled(self) -> Labelled:
+        """The `cells`, with their values."""
+        strata = Labelled.of_keys([*self.strata.keys, None]).taken(self.cells[:, 0])
+        codes = dict(zip(self.categories, self.cells[:, 1:].T, strict=True))
+        return strata.beside(Labelled(len(self.cells), self.categories, codes))
+
+    @property
+    def own_records(self) -> Mapping[str, Listing]:
+        """The `listings`. Those of a capture table have a record for each person."""
+        if self.listings is not None:
+            return self.listings
+        cell, on_list = np.arange(len(self.cells)), (self.counts @ histories(len(self.lists))).T
+        return {
+            name: Listing(self.labelled, cell, np.zeros(len(cell)), people=people)
+            for name, people in zip(self.lists, on_list, strict=True)
+        }
 
     @property
     def tables(self) -> Floats:

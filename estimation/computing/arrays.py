@@ -1,4 +1,4 @@
-"""Names for array types, sums by group, and the decorator that compiles a loop over arrays."""
+"""Names for array types, sums and shares by group, and the decorator that compiles a loop."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,10 +16,27 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Each round moves what some rows had no room for to the others; little is left after three.
+_ROUNDS = 3
+
 
 def sums(index: Ints, values: Floats, size: int = 0) -> Floats:
     """The sum of the `values` at each index, for at least `size` indices."""
     return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def spread(totals: Floats, block: Ints, room: Floats, leaning: Floats | float) -> Floats:
+    """Each block's total over its rows: by `leaning` times `room`, and never above the room."""
+    given = np.zeros(len(block))
+    for _ in range(_ROUNDS):
+        weight = np.maximum(room - given, 0.0) * leaning
+        rest = np.maximum(totals - np.bincount(block, given, len(totals)), 0.0)
+        rate = rest / np.maximum(np.bincount(block, weight, len(totals)), 1e-100)
+        given += weight * rate[block]
+        if (given <= room).all():
+            break
+        given = np.minimum(given, np.maximum(room, 0.0))
+    return given
 
 
 def histories(lists: int) -> Flags:

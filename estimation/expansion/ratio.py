@@ -8,6 +8,8 @@ import numpy as np
 from estimation.capture.design import Design, RecordKind, WholeCensus
 from estimation.computing.arrays import Floats, Ints, exactly, sums
 from estimation.computing.streams import stream
+from estimation.corrections.given import Adjustment
+from estimation.corrections.sex_ratio import with_sex_ratios
 from estimation.expansion.areas import (
     area_checks,
     in_the_sample,
@@ -26,7 +28,11 @@ _POST_STRATUM = "This post-stratum occurs in", "Merge it with another."
 
 
 def by_ratio(
-    census: WholeCensus, plain: Estimates, found: Estimates, replication: Replication
+    census: WholeCensus,
+    plain: Estimates,
+    found: Estimates,
+    given: Adjustment,
+    replication: Replication,
 ) -> Estimates:
     """N = X · Σ w N̂ / Σ w x, in each post-stratum, where the whole census has X different people.
 
@@ -67,7 +73,7 @@ def by_ratio(
                 estimate=whole * ratio[p],
                 observed=people,
                 on_list={design.census: people},
-                enumeration=Enumeration.of(kinds, census.duplicates_error),
+                enumerations={design.census: Enumeration.of(kinds, census.duplicates_error)},
             )
             point = with_interval(point, whole * ratios[:, p], confidence, people)
         checks = area_checks(in_sample, design, *_POST_STRATUM)
@@ -82,7 +88,8 @@ def by_ratio(
     total = with_sources(total, {s: v * whole for s, v in own.items()}, VarianceSource.SAMPLING)
     total = replace(total, sample=sample, alternatives=sample.alternatives)
     total = with_design_checks(total.with_checks(in_the_sample(sample.checks, census)), census)
-    return Estimates(total, tuple(strata), weights=_weights(census, records, strata))
+    found = with_sex_ratios(Estimates(total, tuple(strata)), given, confidence)
+    return replace(found, weights={design.census: _weights(census, records, found.strata)})
 
 
 def _weights(census: WholeCensus, records: Floats, strata: Sequence[Estimate]) -> Floats:

@@ -12,9 +12,9 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import nnls
 
-from estimation.computing.arrays import Floats, Ints, histories, sums
+from estimation.computing.arrays import Floats, Ints, histories, spread, sums
 from estimation.links.agreeing import SURE, Pairs, agreeing
-from estimation.links.links import Links, records_by_list, spread
+from estimation.links.links import Links, records_by_list
 
 _MOST_MISSED = 0.98  # as in the fit itself: the matches are the sure ones over their share
 _ROUNDS = 4  # the two kinds of missed match depend on each other, but only slightly

@@ -9,13 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimation.computing.arrays import Floats, Ints, sums
+from estimation.computing.arrays import Floats, Ints, spread, sums
 from estimation.links.census_search import CensusSearch
 from estimation.links.overlap import Overlap
 from estimation.results.ledger import Check, Notice, Status
-
-# Each round moves what some records had no room for to the others; little is left after three.
-_ROUNDS = 3
 
 
 class PairFit(NamedTuple):
@@ -146,20 +143,6 @@ class Links:
         return replace(
             self, chance=self.chance + tilt * by_pair, unseen=self.unseen + tilt * by_record
         )
-
-
-def spread(totals: Floats, block: Ints, room: Floats, leaning: Floats | float) -> Floats:
-    """Each block's total over its records: by `leaning` times `room`, and never above the room."""
-    given = np.zeros(len(block))
-    for _ in range(_ROUNDS):
-        weight = np.maximum(room - given, 0.0) * leaning
-        rest = np.maximum(totals - np.bincount(block, given, len(totals)), 0.0)
-        rate = rest / np.maximum(np.bincount(block, weight, len(totals)), 1e-100)
-        given += weight * rate[block]
-        if (given <= room).all():
-            break
-        given = np.minimum(given, np.maximum(room, 0.0))
-    return given
 
 
 def records_by_list(person: Ints, sizes: Ints) -> Ints:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit, softmax
 
+from estimation.capture.groups import Labelled
 from estimation.capture.terms import Term, Variable, names_in
 from estimation.computing.arrays import Floats, Ints, sums
 from estimation.computing.distinct import distinct_rows
@@ -28,11 +29,10 @@ class Outcomes(NamedTuple):
     """See `likelihood`."""
 
     statistics: Floats
-    offset: Floats
     lists: int
 
 
-YES_OR_NO = Outcomes(np.array([[0.0], [1.0]]), np.zeros(2), 1)
+YES_OR_NO = Outcomes(np.array([[0.0], [1.0]]), 1)
 
 
 class Block(NamedTuple):
@@ -56,6 +56,10 @@ class CellTable:
     @property
     def groups(self) -> int:
         return int(self.group.max()) + 1
+
+    @property
+    def labelled(self) -> Labelled:
+        return Labelled.of_variables(len(self.group), self.variables, self.codes)
 
     def kinds(self, names: Sequence[str]) -> tuple[dict[str, Ints], Ints]:
         """The codes of each kind of person that `names` tell apart, and the kind of each cell."""
@@ -90,7 +94,7 @@ class Assembled(NamedTuple):
 
 
 def assembled(table: CellTable, blocks: Sequence[Block]) -> Assembled:
-    (statistics, offset, lists), terms = table.outcomes, [*dict.fromkeys(b.term for b in blocks)]
+    (statistics, lists), terms = table.outcomes, [*dict.fromkeys(b.term for b in blocks)]
     codes, kind = table.kinds(names_in(terms))
     people = sums(kind, table.counts.sum(axis=0))
     columns = [Columns(np.zeros(len(people), dtype=int), np.ones((1, 1)))]
@@ -107,7 +111,6 @@ def assembled(table: CellTable, blocks: Sequence[Block]) -> Assembled:
         sd += [block.sd or _FIRST_SD] * size
     likelihood = Likelihood(
         statistics,
-        offset,
         lists,
         columns,
         np.array(column),
@@ -142,7 +145,7 @@ def fitted(table: CellTable, blocks: Sequence[Block], *, weak_prior: bool = Fals
 
 def _intercepts(table: CellTable) -> Floats:
     """Those that give each list its share of the people seen, by proportional scaling."""
-    (statistics, offset, lists), counts = table.outcomes, table.counts.sum(axis=1)
+    (statistics, lists), counts = table.outcomes, table.counts.sum(axis=1)
     on, intercepts = statistics[:, :lists], np.zeros(lists)
 
     def log_odds(weights: Floats) -> Floats:
@@ -150,7 +153,7 @@ def _intercepts(table: CellTable) -> Floats:
         return np.asarray(logit(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)))
 
     for _ in range(_SCALINGS):
-        intercepts += log_odds(counts) - log_odds(softmax(on @ intercepts + offset))
+        intercepts += log_odds(counts) - log_odds(softmax(on @ intercepts))
     return intercepts
 
 

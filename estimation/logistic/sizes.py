@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.computing.arrays import Floats, Ints, sums
+from estimation.computing.distinct import distinct_rows
 from estimation.computing.streams import stream
 from estimation.logistic.likelihood import Point
 from estimation.logistic.maximising import LogisticFit
@@ -44,9 +45,20 @@ class Partition(NamedTuple):
 
     of_cell: Ints
     keys: Sequence[Mapping[str, str]]
-    misclassification_rate: (
-        Floats  # by part: the share of its people whose records put them in another, or in none
-    )
+    # By part: the share of its people whose records put them in another, or in none.
+    misclassification_rate: Floats
+    whole: Ints | None = None  # by part: if it is a piece, the part that it was cut from
+
+    @property
+    def wholes(self) -> Ints:
+        return np.arange(len(self.keys)) if self.whole is None else self.whole
+
+    def cut_by(self, by_cell: Ints) -> "Partition":
+        """Each part in pieces, whose cells have one value."""
+        pieces, piece = distinct_rows(np.column_stack([self.of_cell, by_cell]))
+        whole = pieces[:, 0]
+        keys = [self.keys[p] for p in whole.tolist()]
+        return Partition(piece, keys, self.misclassification_rate[whole], whole)
 
 
 def drawn_sizes(
@@ -88,15 +100,22 @@ class Sizes:
     model_error: Floats | None = None  # draws of the log of a factor on all the unlisted
     # (outcomes, cells): the listed people as they are reported, if trimming has hidden some.
     untrimmed: Floats | None = None
+    # By cell. Two lists fit equally well under any odds ratio, which only multiplies the unlisted.
+    odds_ratio: Floats | float = 1.0
 
     @cached_property
     def observed(self) -> Floats:
         return np.asarray(self.counts.sum(axis=0))
 
+    @property
+    def shown(self) -> Floats:
+        """By cell, the listed people as they are reported."""
+        return self.observed if self.untrimmed is None else np.asarray(self.untrimmed.sum(axis=0))
+
     @cached_property
     def odds(self) -> Floats:
         """By cell, the people on no list for each one who is listed."""
-        log_odds = self._for_unseen_spread[0] - self.fit.chances.log_sum
+        log_odds = self._for_unseen_spread[0] - self.fit.chances.log_sum + np.log(self.odds_ratio)
         return np.exp(np.minimum(log_odds, np.log(LONGEST_ODDS)))
 
     @cached_property
@@ -165,10 +184,12 @@ class Sizes:
         steps = self.fit.posterior.step(rng.standard_normal((parameters, replication.replicates)))
         deviates = self.component_deviates(replication)
         shown = self.counts if self.untrimmed is None else self.untrimmed
-        on_list = self.fit.likelihood.outcomes[:, : len(lists)].T @ shown
+        on = self.fit.likelihood.outcomes[:, : len(lists)]
+        on_list = on.T @ shown
+        gone = [c.change for c in self.components if c.source is VarianceSource.OVERCOVERAGE]
         found = []
         for partition in partitions:
-            part, keys, _ = partition
+            part, keys = partition.of_cell, partition.keys
             size, observed, *listed = (
                 sums(part, by_cell, len(keys))
                 for by_cell in (self.observed + self.missed, shown.sum(axis=0), *on_list)
@@ -177,6 +198,9 @@ class Sizes:
                 np.minimum(n, size).tolist() for n in (size, observed, *listed)
             )
             replicates = self._replicates(partition, steps, deviates, rng)
+            errors = np.zeros((len(keys), len(lists), len(gone)))
+            for e, change in enumerate(gone):
+                errors[:, :, e] = np.array([sums(part, own, len(keys)) for own in change]).T @ on
             found.append(
                 [
                     with_interval(
@@ -185,6 +209,7 @@ class Sizes:
                             observed[p],
                             stratum=key,
                             on_list={name: n[p] for name, n in zip(lists, listed, strict=True)},
+                            on_list_errors=dict(zip(lists, errors[p], strict=True)),
                         ),
                         replicates[p],
                         replication.confidence,

@@ -1,11 +1,11 @@
 """Hand capture data to the model that a plan names."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from estimation.capture.data import CaptureData
 from estimation.capture.individuals import Individuals
 from estimation.computing.steps import Steps
+from estimation.corrections.given import Adjustment
 from estimation.corrections.overcount import without_overcount
 from estimation.expansion.weighting import by_weights
 from estimation.models.coverage.method import estimate_with_model
@@ -16,7 +16,7 @@ from estimation.models.joint.method import estimate_jointly
 from estimation.models.strata.method import estimate_strata
 from estimation.models.table.method import Method
 from estimation.path.link_errors import with_link_errors
-from estimation.path.plan import Adjustment, Plan
+from estimation.path.plan import Plan
 from estimation.results.estimate import Estimates
 from estimation.results.variance import with_design_effect
 
@@ -39,39 +39,32 @@ def by_plain_model(data: CaptureData, plan: Plan, steps: Steps) -> Estimates:
 
 
 def under_adjustment(
-    unadjusted: Estimates, data: CaptureData, plan: Plan, adjustment: Adjustment, steps: Steps
+    unadjusted: Estimates, data: CaptureData, plan: Plan, given: Adjustment, steps: Steps
 ) -> Estimates:
     """The plain estimate from corrected counts. With two lists it follows with no new fit."""
-    title, overcount, odds_ratio = adjustment
-    if not overcount and odds_ratio == 1:
+    if not given.overcount and not given.odds_ratio:
         return unadjusted
     if len(data.lists) == 2:
-        return adjusted(unadjusted, overcount, odds_ratio, plan.replication.confidence)
-    counts, checks = without_overcount(data.counts, data.cells[:, 0], data.lists, overcount)
-    return by_plain_model(replace(data, counts=counts), plan, steps.keyed(title)).with_checks(
-        checks
+        return adjusted(unadjusted, given, plan.replication.confidence)
+    counts, checks = without_overcount(
+        data.counts, data.cells[:, 0], data.labelled, data.lists, given.overcount
     )
+    found = by_plain_model(replace(data, counts=counts), plan, steps.keyed(given.overcount))
+    return found.with_checks(checks)
 
 
 def by_coverage_model(
-    data: CaptureData,
-    plan: Plan,
-    adjustments: Sequence[Adjustment],
-    individuals: Individuals | None = None,
-) -> list[Estimates]:
-    """The plan's coverage model under each of the `adjustments`. With a survey, it is expanded."""
-    assert data.individuals is not None
-    individuals, model = individuals or data.individuals(True), plan.coverage or CoverageModel()
-    model = replace(model, dependence=plan.method and _allowing_for_dispersion(plan.method, data))
-    return [
-        estimate_with_model(
-            individuals,
-            replace(model, overcount=overcount, odds_ratio=odds_ratio),
-            plan.replication,
-            by_weights if data.census else None,
-        )
-        for _, overcount, odds_ratio in adjustments
-    ]
+    individuals: Individuals, data: CaptureData, given: Adjustment, plan: Plan
+) -> Estimates:
+    """The plan's coverage model under this adjustment. With a survey, it is expanded."""
+    model = replace(
+        plan.coverage or CoverageModel(),
+        grouped_by=sorted(given.columns),
+        adjustment=given,
+        dependence=plan.method and _allowing_for_dispersion(plan.method, data),
+    )
+    expansion = by_weights if data.census else None
+    return estimate_with_model(individuals, model, plan.replication, expansion)
 
 
 def _allowing_for_dispersion(method: Method, data: CaptureData) -> Method:

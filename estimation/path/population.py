@@ -1,22 +1,27 @@
 """Capture data -> corrections -> model -> expansion -> summary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 
 from estimation.capture.data import CaptureData
 from estimation.computing.steps import INLINE, Steps
+from estimation.corrections.given import Adjustment
+from estimation.corrections.sex_ratio import with_sex_ratios
 from estimation.corrections.unplaced import with_unplaced_shared
 from estimation.expansion.areas import in_the_sample
 from estimation.expansion.ratio import by_ratio
+from estimation.expansion.whole_lists import with_lists_counted
+from estimation.path.adjusting import Estimator, adjusted_in_steps
 from estimation.path.fitting import by_coverage_model, by_plain_model, under_adjustment
 from estimation.path.imputations import combined
 from estimation.path.link_checks import account_of_links, beside_auto, unsearched
-from estimation.path.plan import Adjustment, Plan
+from estimation.path.plan import Plan
 from estimation.path.unequal_coverage import with_heterogeneity_diagnostic
 from estimation.results.estimate import Estimates
 from estimation.results.intervals import replicate_checks
 from estimation.results.variance import with_design_effect
 from estimation.summary.conclusion import summarised, warning_checks
+from estimation.summary.elsewhere import with_people_elsewhere
 
 # The dual-system model's account of the records, which a coverage model's total keeps.
 _OF_THE_RECORDS = ("records", "shared_among_strata")
@@ -30,7 +35,11 @@ def estimate_population(
     The `two_class` model has no links, so it joins with its result. Its `data` are those of `auto`,
     which serve only to check it.
     """
-    return _summarised(_estimated(data, plan, steps.keyed(plan), two_class), data, plan)
+    found = _summarised(_estimated(data, plan, steps.keyed(plan), two_class), data, plan)
+    if two_class or not (data.census and data.survey_matches):
+        return found
+    confidence = plan.replication.confidence
+    return with_people_elsewhere(found, data.survey_matches, data.census.design, confidence)
 
 
 def estimate_imputed(each: Mapping[str, CaptureData], plan: Plan, steps: Steps) -> Estimates:
@@ -45,7 +54,7 @@ def _estimated(
     data: CaptureData, plan: Plan, steps: Steps, two_class: Estimates | None
 ) -> Estimates:
     # 1. Give everybody a stratum, fit the plain model, and check the links by its total.
-    data, adjustments = with_unplaced_shared(data), plan.adjustments(data.lists)
+    listings, data = data.own_records, with_unplaced_shared(data)
     if two_class:
         plain = two_class.with_each(lambda part: with_design_effect(part, data.design_effect))
         links = beside_auto(plain.total, data, plan)
@@ -53,26 +62,26 @@ def _estimated(
         plain = by_plain_model(data, plan, steps)
         links = account_of_links(plain.total, data, plan)
 
-    # 2. Make each adjustment in turn, and carry a survey's areas to the whole census.
-    found = [
-        under_adjustment(plain, data, plan, each, steps).with_account(links) for each in adjustments
-    ]
-    if data.census:
-        census = unsearched(data) if two_class else data.census
-        found = [by_ratio(census, plain, each, plan.replication) for each in found]
+    # 2. Apply what is known from outside, and carry a survey's areas to the whole census.
+    census = unsearched(data) if two_class and data.census else data.census
+
+    def plainly(given: Adjustment, plan: Plan) -> Estimates:
+        found = under_adjustment(plain, data, plan, given, steps.keyed(plan)).with_account(links)
+        if census:
+            return by_ratio(census, plain, found, given, plan.replication)
+        return with_sex_ratios(found, given, plan.replication.confidence)
 
     # 3. A coverage model takes the plain one's place. Its corrections and expansion use its fit.
     if plan.coverage and data.individuals:
-        account = links.with_details_of(plain.total, _OF_THE_RECORDS).with_details(
-            uncorrected={"observed": found[0].total.observed, "estimate": found[0].total.estimate},
-            without_coverage_model=found[-1].total.estimate,
-        )
+        account = links.with_details_of(plain.total, _OF_THE_RECORDS)
+        account = account.with_details(**_without_the_model(plainly, data, plan))
         account = account.with_ledger(in_the_sample(links.checks, data.census))
-        fit = partial(by_coverage_model, data, plan, adjustments)
-        found = [each.with_account(account) for each in steps.stage("Fit the coverage model", fit)]
+        final = steps.stage("Fit the coverage model", partial(_modelled, data, plan))
+        final = with_lists_counted(final.with_account(account), listings, None)
+    else:
+        final = with_lists_counted(adjusted_in_steps(plainly, plan), listings, plain.total.on_list)
 
-    # 4. The last adjustment gives the estimate. Without covariates, see what they would change.
-    final = _with_adjustments_shown(found, adjustments)
+    # 4. Without covariates, see what they would change.
     if plan.looks and final.total.estimate is not None:
         by_auto = (links.estimate or 0.0) / (plain.total.estimate or 1.0) if two_class else None
         final = with_heterogeneity_diagnostic(final, data, plan, steps, by_auto)
@@ -80,13 +89,20 @@ def _estimated(
     return final.with_checks(warning_checks(data.warnings, data.lists, tested))
 
 
-def _with_adjustments_shown(found: Sequence[Estimates], made: Sequence[Adjustment]) -> Estimates:
-    shown = [
-        {"adjustment": adjustment.title}
-        | {name: getattr(each.total, name) for name in ("estimate", "observed", "lower", "upper")}
-        for adjustment, each in zip(made, found, strict=True)
-    ]
-    return found[-1].with_checks([], adjustments=shown) if len(shown) > 1 else found[-1]
+def _modelled(data: CaptureData, plan: Plan) -> Estimates:
+    assert data.individuals is not None
+    return adjusted_in_steps(partial(by_coverage_model, data.individuals(True), data), plan)
+
+
+def _without_the_model(plainly: Estimator, data: CaptureData, plan: Plan) -> dict[str, object]:
+    """The plain model cannot adjust a group that its strata do not show, and then has no figure."""
+    bare = plainly(Adjustment(), plan).total
+    shown = plan.adjustment.columns <= data.labelled.codes.keys()
+    adjusted = plainly(plan.adjustment, plan).total.estimate if shown else None
+    return {
+        "uncorrected": {"observed": bare.observed, "estimate": bare.estimate},
+        "without_coverage_model": adjusted,
+    }
 
 
 def _summarised(found: Estimates, data: CaptureData, plan: Plan) -> Estimates:

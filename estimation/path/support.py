@@ -9,7 +9,8 @@ from typing import NamedTuple
 from estimation.errors import InputError
 from estimation.models.table.method import ZASLAVSKY
 
-_OUTSIDE = {"adjustments.overcount", "adjustments.odds_ratio", "post_enumeration"}
+_GIVEN = {"adjustments.overcount", "adjustments.odds_ratio", "adjustments.sex_ratio"}
+_OUTSIDE = _GIVEN | {"post_enumeration"}
 _COVERAGE = {"coverage_model", "overcoverage.audit", "overcoverage.trim"}
 _CRITERION = {'model = "aic"', "max_order", "sample_size"}
 _SEARCH = {"search", "starts"}
@@ -48,7 +49,7 @@ SUPPORT = {
     "model": Support(_LOGLINEAR - _BOOTSTRAP, 'let the model be chosen, with model = "bic"'),
     "pool": Support(_LOGISTIC, "remove pool"),
     "covariates": Support(
-        _CRITERION | {"covariates", "model", "adjustments.overcount", "adjustments.odds_ratio"},
+        _CRITERION | _GIVEN | {"covariates", "model"},
         "name the columns in coverage_model.covariates or in strata instead",
     ),
     **dict.fromkeys(sorted(_COVERAGE), Support(_LOGISTIC - {"weight"}, _BY_STRATA)),

@@ -51,8 +51,8 @@ def _diagnosed(
     if not (covariates := written(model.terms or ())) or total.estimate is None:
         seen = f"No difference was seen by {', '.join(data.candidates)}."
         return [Assumption.EQUAL_COVERAGE.passed(seen)], {}
-    last = plan.adjustments(data.lists)[-1:]
-    found = by_coverage_model(data, replace(plan, coverage=model), last, individuals)[0].total
+    plan = replace(plan, coverage=model)
+    found = by_coverage_model(individuals, data, plan.adjustment, plan).total
     told = {"estimate": found.estimate, "covariates": covariates}
     depends = f"Coverage is unequal: it depends on {' and '.join(names_in(model.terms or ()))}."
     if found.estimate is None:

@@ -1,4 +1,4 @@
-"""What a census's own count is made of."""
+"""What a list's own count is made of."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Enumeration(NamedTuple):
-    """The census's `records` in some part of the population. Every figure adds up over parts."""
+    """A list's `records` in some part of the population. Every figure adds up over parts."""
 
     records: float
     duplicates: float
@@ -31,9 +31,14 @@ class Enumeration(NamedTuple):
         return cls(sum(kinds), duplicates, unmatchable, shared, either + audit_variance)
 
     @classmethod
-    def added(cls, parts: Sequence["Enumeration | None"]) -> "Enumeration | None":
-        known = [part for part in parts if part]
-        return cls(*np.sum(known, axis=0).tolist()) if known else None
+    def added(cls, parts: Sequence["Enumeration"]) -> "Enumeration":
+        return cls(*np.sum(parts, axis=0).tolist())
+
+    def part(self, records: float, share: float) -> "Enumeration":
+        """Of some of the records, which hold this `share` of the duplicates."""
+        return self._replace(
+            records=records, duplicates=share * self.duplicates, shared_sd=share * self.shared_sd
+        )
 
     @property
     def erroneous_sd(self) -> float:

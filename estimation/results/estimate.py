@@ -14,6 +14,7 @@ from estimation.results.ledger import Check, Finding, Status, worst_status
 from estimation.results.rivals import Alternatives, TableFit
 
 _FROM_THE_TOTAL = "As for the total"
+_FIGURES = ("estimate", "observed", "se", "lower", "upper", "replicates", "on_list")
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,15 @@ class Estimate:
     _: KW_ONLY
     checks: tuple[Check, ...] = field(default=(), repr=False, compare=False)
     on_list: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+    # By list: how its people move with each independent error in the records that are of nobody.
+    on_list_errors: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
     records: float = field(default=0.0, repr=False, compare=False)  # if not just the `observed`
     variance: Mapping[str, float] = field(
         default_factory=dict, repr=False, compare=False
     )  # by source
     fit: TableFit = field(default_factory=TableFit, repr=False, compare=False)
     alternatives: Alternatives | None = field(default=None, repr=False, compare=False)
-    enumeration: Enumeration | None = field(default=None, repr=False, compare=False)
+    enumerations: Mapping[str, Enumeration] = field(default_factory=dict, repr=False, compare=False)
     sample: "Estimate | None" = field(
         default=None, repr=False, compare=False
     )  # of a survey's areas
@@ -94,6 +97,10 @@ class Estimate:
             return self
         return replace(self, alternatives=others.carried(self.observed, self.estimate))
 
+    def with_figures_of(self, other: "Estimate") -> "Estimate":
+        """With the `other`'s size, interval and people, and its own account of them."""
+        return replace(self, **{name: getattr(other, name) for name in _FIGURES})
+
     def with_details(self, **details: Any) -> "Estimate":
         return replace(self, details={**self.details, **details})
 
@@ -122,8 +129,8 @@ class Estimates:
     domains: tuple[Estimate, ...] = ()
     # A row for each stratum and domains that hold the same people: their places among those two.
     crossings: Ints | None = field(default=None, repr=False, compare=False)
-    # With a survey, by record of the whole census: the people that it stands for.
-    weights: Floats | None = field(default=None, repr=False, compare=False)
+    # By list and record: the people that it stands for. With a survey, only the census has them.
+    weights: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
 
     def with_checks(self, checks: Iterable[Check], **details: Any) -> "Estimates":
         """With checks and details of the whole. The summary passes the checks on to the parts."""

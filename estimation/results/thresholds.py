@@ -185,7 +185,10 @@ TRIM_ERRORS, TRIM_TOO_SMALL_TO_MATTER = 2.5, 0.25
 
 # ---- Census coverage
 
-# The share of a stated overcount that must be removable: a few small strata may lack the records.
+# The share of a band's men by which those on the lists exceed what its sex ratio allows. Where the
+# lists miss almost nobody, chance alone gives a little.
+SURPLUS_MEN = Limits(0.01, 0.1)
+# The share of a stated overcount that must be removable: a small group may lack the records.
 OVERCOUNT_REMOVED = 0.95
 # The share of a census that has no post-stratum or area. The total counts it, but if its coverage
 # is ten points from the rest's, it is off by a tenth of that share, and a post-stratum by more.

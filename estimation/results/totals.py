@@ -53,15 +53,22 @@ def sum_strata(
 def added(strata: Sequence[Estimate], confidence: float) -> Estimate:
     """The bare sum of estimated strata."""
     on_list, variance = Counter[str](), Counter[str]()
+    errors: dict[str, list[Floats]] = {}
+    enumerations: dict[str, list[Enumeration]] = {}
     for stratum in strata:
+        for name, moves in stratum.on_list_errors.items():
+            errors.setdefault(name, []).append(moves)
+        for name, own in stratum.enumerations.items():
+            enumerations.setdefault(name, []).append(own)
         on_list.update(stratum.on_list)
         variance.update(by_source(stratum))
     total = Estimate(
         estimate=float(sum(s.estimate or 0.0 for s in strata)),
         observed=float(sum(s.observed or 0.0 for s in strata)),
         on_list=dict(on_list),
+        on_list_errors={name: np.sum(each, axis=0) for name, each in errors.items()},
         variance=dict(variance),
-        enumeration=Enumeration.added([stratum.enumeration for stratum in strata]),
+        enumerations={name: Enumeration.added(each) for name, each in enumerations.items()},
     )
     drawn = [s.replicates for s in strata if s.replicates is not None]
     if not drawn:

@@ -20,6 +20,7 @@ class VarianceSource(StrEnum):
     MODEL_CHOICE = "model_choice"
     STRATUM_EFFECTS = "stratum_effects"
     OVERCOVERAGE = "overcoverage"
+    ADJUSTMENTS = "adjustments"
     SAMPLING = "sampling"
     IMPUTATION = "imputation"
 

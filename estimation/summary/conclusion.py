@@ -40,7 +40,7 @@ def summarised(
     confidence: float,
 ) -> Estimates:
     """Every route ends here, so no check has to remember the parts of its total."""
-    detailed = partial(_detailed, confidence=confidence)
+    detailed = partial(_detailed, confidence=confidence, surveyed=found.total.sample is not None)
     total = with_closed_ledger(found.total, lists, sensitivity)
     if total.sample:
         (sample,) = total.passed_to([total.sample])
@@ -119,7 +119,7 @@ def _unseen_checks(total: Estimate, listed: float, lists: int, sensitivity: floa
     ]
 
 
-def _detailed(part: Estimate, confidence: float) -> Estimate:
+def _detailed(part: Estimate, confidence: float, surveyed: bool) -> Estimate:
     if part.alternatives:
         part = part.with_details(not_rejected=part.alternatives.to_dict())
-    return with_coverage(part, confidence)
+    return with_coverage(part, confidence, surveyed=surveyed)

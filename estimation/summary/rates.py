@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
 from scipy.special import ndtri
 
 from estimation.results.estimate import Estimate, Estimates
@@ -13,7 +14,7 @@ from estimation.results.totals import sum_strata
 _LEAST_CREDIBLE = 0.95
 
 
-def with_coverage(part: Estimate, confidence: float) -> Estimate:
+def with_coverage(part: Estimate, confidence: float, *, surveyed: bool = False) -> Estimate:
     """A list's size is known, so its rate and undercount take the population's interval."""
     credible = part.estimate and part.estimate >= _LEAST_CREDIBLE * (part.observed or 0)
     sizes, coverage = (part.estimate, part.lower, part.upper), {}
@@ -27,28 +28,33 @@ def with_coverage(part: Estimate, confidence: float) -> Estimate:
                 zip(("undercount", "undercount_lower", "undercount_upper"), missed, strict=True)
             ),
         }
-        if part.enumeration:
-            coverage[name] |= _census_errors(part, people, confidence)
+        if name in part.enumerations:
+            coverage[name] |= _list_errors(part, name, confidence, surveyed)
     part = part.with_details(on_list=dict(part.on_list)) if part.on_list else part
     return part.with_details(coverage=coverage)
 
 
-def _census_errors(part: Estimate, people: float, confidence: float) -> dict[str, float | None]:
+def _list_errors(
+    part: Estimate, name: str, confidence: float, surveyed: bool
+) -> dict[str, float | None]:
     """Net undercount = omissions − erroneous records, where the omissions are the `undercount`."""
-    assert part.enumeration is not None
-    records, duplicates, unmatchable, *_ = part.enumeration
-    erroneous = records - people
-    margin = float(ndtri((1 + confidence) / 2)) * part.enumeration.erroneous_sd
+    own = part.enumerations[name]
+    erroneous = own.records - part.on_list[name]
+    sd = np.hypot(own.erroneous_sd, np.linalg.norm(part.on_list_errors.get(name, [])))
+    margin = float(ndtri((1 + confidence) / 2) * sd)
     sizes = {"": part.estimate, "_lower": part.lower, "_upper": part.upper}
+    kinds = {
+        "duplicates": own.duplicates,
+        "imputed": own.unmatchable,
+        "other_erroneous": max(erroneous - own.duplicates - own.unmatchable, 0.0),
+    }
     return {
-        "records": records,
-        **{f"net_undercount{end}": size and size - records for end, size in sizes.items()},
+        "records": own.records,
+        **{f"net_undercount{end}": size and size - own.records for end, size in sizes.items()},
         "erroneous": erroneous,
-        "erroneous_lower": max(erroneous - margin, unmatchable),
+        "erroneous_lower": max(erroneous - margin, min(own.unmatchable, erroneous)),
         "erroneous_upper": erroneous + margin,
-        "duplicates": duplicates,
-        "imputed": unmatchable,
-        "other_erroneous": max(erroneous - duplicates - unmatchable, 0.0),
+        **(kinds if surveyed else {}),
     }
 
 
@@ -65,6 +71,7 @@ def rolled_up(estimates: Estimates, by: Sequence[str], confidence: float) -> lis
 
     A group inherits the status of its strata, as a total does, and any fault of the whole.
     """
+    surveyed = estimates.total.sample is not None
     groups: dict[tuple[str, ...], list[Estimate]] = {}
     for stratum in estimates.strata:
         if stratum.records or stratum.observed:  # a mistyped one has neither
@@ -78,4 +85,8 @@ def rolled_up(estimates: Estimates, by: Sequence[str], confidence: float) -> lis
         )
         for values, strata in sorted(groups.items())
     )
-    return list(estimates.total.passed_to(with_coverage(each, confidence) for each in sums))
+    return list(
+        estimates.total.passed_to(
+            with_coverage(each, confidence, surveyed=surveyed) for each in sums
+        )
+    )

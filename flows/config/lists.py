@@ -68,6 +68,9 @@ def _limit(value: Any) -> Any:
         raise InputError(_RANGE) from None
 
 
+Where = dict[str, Annotated[list[str] | dict[str, float | date], BeforeValidator(_condition)]]
+
+
 class ListSettings(FileSettings):
     path: str | None = None
     database: str | None = None
@@ -80,9 +83,7 @@ class ListSettings(FileSettings):
     first_year: Annotated[Whole, Field(ge=100, le=9000)] | None = None
     recode: dict[str, dict[Text, Text]] = {}
     missing: Texts = []
-    where: dict[
-        str, Annotated[list[str] | dict[str, float | date], BeforeValidator(_condition)]
-    ] = {}
+    where: Where = {}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,10 +19,10 @@ from estimation.path.support import check_supported
 from estimation.results.intervals import Replication
 from estimation.results.ledger import Notice
 from estimation.summary.conclusion import SENSITIVITY
+from flows.config.adjustments import AdjustmentSettings
 from flows.config.execution import ExecutionSettings
 from flows.config.lists import FieldSettings, ListSettings
 from flows.config.sections import (
-    AdjustmentSettings,
     CoverageModelSettings,
     DisclosureSettings,
     LinkageFreeSettings,
@@ -121,6 +121,7 @@ class Config(Section):
             over.audit if over else {},
             over.trim if over else {},
             over.lists if over else (),
+            sorted(self.adjustments.adjustment.columns.difference(self.strata)),
         )
 
     @property
@@ -198,8 +199,7 @@ class Config(Section):
             self.replication(replicates),
             coverage=self.model.for_lists(lists) if modelled else None,
             looks=not self.coverage_model,
-            overcount=self.adjustments.overcount,
-            odds_ratio=self.adjustments.odds_ratio,
+            adjustment=self.adjustments.adjustment.for_lists(lists),
             rollups=self.rollups,
             sensitivity=self.sensitivity,
         )
@@ -207,14 +207,16 @@ class Config(Section):
     def asked_of(self, lists: Collection[str]) -> set[str]:
         """The settings outside a route's own table that it must honour, if it has these `lists`."""
         model = self.model.for_lists(list(lists))
+        adjustment = self.adjustments.adjustment.for_lists(list(lists))
         given = {
             "coverage_model": self.coverage_model,
             "post_enumeration": self.post_enumeration,
             "overcoverage.audit": model.audit,
             "overcoverage.trim": model.trim,
             "overcoverage.lists": model.erroneous,
-            "adjustments.overcount": self.adjustments.overcount.keys() & lists,
-            "adjustments.odds_ratio": self.adjustments.odds_ratio != 1 and len(lists) == 2,
+            "adjustments.overcount": adjustment.overcount,
+            "adjustments.odds_ratio": adjustment.odds_ratio,
+            "adjustments.sex_ratio": adjustment.sex_ratio,
         }
         return {key for key, value in given.items() if value}
 
@@ -288,10 +290,17 @@ class Config(Section):
                     f"No method uses list '{name}', so its correction would be ignored. "
                     "Remove that setting, or add the list to a method."
                 )
-        if self.adjustments.odds_ratio != 1 and all(len(names) > 2 for names in routes):
+        if self.adjustments.adjustment.odds_ratio and all(len(names) > 2 for names in routes):
             raise InputError(
                 "odds_ratio is for two lists. With more, put their interaction in the model."
             )
+        if not (self.coverage_model or self.overcoverage):
+            shown = self.strata if self.linkage_free else variables
+            for name in sorted(self.adjustments.adjustment.columns.difference(shown)):
+                raise InputError(
+                    f"[adjustments] has groups by '{name}', which the estimate does not tell "
+                    "apart. Add it to strata, or add a [coverage_model]."
+                )
         if design := self.post_enumeration:
             self._check_names("post_enumeration", [design.census, design.survey])
             if not all({design.census, design.survey} <= set(names) for names in routes):

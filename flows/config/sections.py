@@ -174,11 +174,6 @@ class PostEnumerationSettings(Section):
         return {name: [column for column in each if column] for name, each in own.items()}
 
 
-class AdjustmentSettings(Section):
-    overcount: dict[str, Annotated[float, Field(ge=0, lt=1)]] = {}
-    odds_ratio: Annotated[float, Field(gt=0, le=1e6)] = 1.0
-
-
 class DisclosureSettings(Section):
     threshold: Annotated[Whole, Field(ge=1)] = 10
     rounding: Annotated[Whole, Field(ge=1)] = 5

@@ -127,10 +127,11 @@ class Account:
     def _dependence(self) -> Iterator[str]:
         if len(self.lists) == 2 and self.estimator != "latent-class":
             ratio = self.subject.odds_ratio
+            factor = "a factor that is given by group" if ratio is None else f"{ratio:g}"
             yield (
                 "Being on one list is taken to say nothing about being on the other"
                 if ratio == 1
-                else f"Being on one list is taken to multiply the odds of the other by {ratio:g}"
+                else f"Being on one list is taken to multiply the odds of the other by {factor}"
             ) + f"{self.among}."
         else:
             yield self.dependence

@@ -23,8 +23,8 @@ _RATES = (
     "undercount_lower",
     "undercount_upper",
 )
-# A census's own errors, when a survey has measured them. Other tables lack these columns.
-CENSUS_ERRORS = (
+# A list's own count and its errors, and then what a survey adds for its census.
+LIST_ERRORS = (
     "records",
     "net_undercount",
     "net_undercount_lower",
@@ -35,7 +35,11 @@ CENSUS_ERRORS = (
     "duplicates",
     "imputed",
     "other_erroneous",
+    "in_another_area",
+    "in_another_area_lower",
+    "in_another_area_upper",
 )
+_ELSEWHERE = "in_another_area"
 _TAKEN = {"method", "level", "list", "status", "reasons", *_FIGURES, *_RATES}
 
 
@@ -68,7 +72,7 @@ def coverage_frame(rows: Iterable[Row]) -> pd.DataFrame:
         for row in rows
         for name, rates in (row[2].details.get("coverage") or {"": {}}).items()
     ]
-    errors = CENSUS_ERRORS if any("records" in values for _, values in entries) else ()
+    errors = [name for name in LIST_ERRORS if any(name in values for _, values in entries)]
     return _frame(entries, ["list", "estimate", *_RATES, "status", *errors])
 
 
@@ -101,7 +105,7 @@ def publishable_frame(name: str, method: Estimates, threshold: float, base: int)
     def rounded(value: float | None) -> float | None:
         return None if value is None else base * round(value / base)
 
-    entries = []
+    entries, surveyed = [], method.total.sample is not None
     for _, level, row in rows_of({name: method}, groups=True):
         if row.estimate is None:
             continue
@@ -114,8 +118,10 @@ def publishable_frame(name: str, method: Estimates, threshold: float, base: int)
                 "people": rounded(people),
             }
             figures["rate"] = round((figures["people"] or 0) / size, 3) if size else None
-            if row.enumeration:
-                figures |= _published_errors(figures, base * round(row.enumeration.records / base))
+            if surveyed and (own := row.enumerations.get(list_name)):
+                figures |= _published_errors(figures, base * round(own.records / base))
+                elsewhere = row.details.get("coverage", {}).get(list_name, {}).get(_ELSEWHERE)
+                figures[_ELSEWHERE] = rounded(elsewhere)
             shown = id(row) not in hidden and row.status.usable
             status = "suppressed" if id(row) in hidden else row.status.value
             entries.append(
@@ -125,7 +131,7 @@ def publishable_frame(name: str, method: Estimates, threshold: float, base: int)
                 )
             )
     counts = ["estimate", "lower", "upper", "people"]
-    errors = list(_published_errors({}, 0)) if method.total.enumeration else []
+    errors = [*_published_errors({}, 0), _ELSEWHERE] if surveyed else []
     frame = _frame(entries, ["list", *counts, "rate", "status", *errors])
     return frame.astype(dict.fromkeys([*counts, *errors], "Int64"))
 
@@ -164,5 +170,5 @@ def _frame(
         ],
         columns=["method", "level", *headings, *columns],
     )
-    numbers = {*_FIGURES, *_RATES, *CENSUS_ERRORS}
+    numbers = {*_FIGURES, *_RATES, *LIST_ERRORS}
     return frame.astype({name: float for name in columns if name in numbers})

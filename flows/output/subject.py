@@ -9,6 +9,7 @@ from flows.document import Subject
 
 def subject_of(config: Config) -> Subject:
     linked, design = config.multiple_systems, config.post_enumeration
+    odds_ratio = config.adjustments.adjustment.odds_ratio
     methods = ["linkage_free"] * bool(config.linkage_free) + ["multiple_systems"] * bool(linked)
     return Subject(
         title=config.title or "",
@@ -28,7 +29,7 @@ def subject_of(config: Config) -> Subject:
         correction=linked.correction if linked else "",
         census=design.census if design else "",
         survey=design.survey if design else "",
-        odds_ratio=config.adjustments.odds_ratio,
+        odds_ratio=odds_ratio.common if odds_ratio else 1.0,
         sensitivity=config.sensitivity,
     )
 

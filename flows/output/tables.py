@@ -5,13 +5,13 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from flows.output.frames import CENSUS_ERRORS
+from flows.output.frames import LIST_ERRORS
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PEOPLE = ("estimate", "observed", "se", "lower", "upper", "people")
 _DECIMALS: dict[Hashable, int] = {
     **dict.fromkeys((*_PEOPLE, "undercount", "undercount_lower", "undercount_upper"), 4),
-    **dict.fromkeys(CENSUS_ERRORS, 4),
+    **dict.fromkeys(LIST_ERRORS, 4),
     **dict.fromkeys(("rate", "rate_lower", "rate_upper"), 6),
     "count": 6,  # of a capture table, which may be estimated from again
 }

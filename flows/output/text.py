@@ -42,7 +42,7 @@ def interval(row: Estimate) -> str:
 
 def census_errors(total: Estimate) -> list[tuple[str, str]]:
     """Titled lines that go from a census's own count to the estimate, if a survey measured them."""
-    own = next((c for c in total.details.get("coverage", {}).values() if "records" in c), None)
+    own = next((c for c in total.details.get("coverage", {}).values() if "imputed" in c), None)
     if own is None:
         return []
 
@@ -61,6 +61,11 @@ def census_errors(total: Estimate) -> list[tuple[str, str]]:
         ("Erroneous", with_interval("erroneous") + f": {listed(parts)}" * bool(parts)),
         ("Omissions", with_interval("undercount")),
         ("Net undercount", with_interval("net_undercount")),
+        *(
+            [("In another area", with_interval("in_another_area"))]
+            if own.get("in_another_area")
+            else []
+        ),
     ]
 
 

@@ -11,6 +11,8 @@ _JASA = "Journal of the American Statistical Association"
 REFERENCES = {
     "Alho, 1990": "Alho, J. M. (1990). Logistic regression in capture-recapture models. "
     "Biometrics, 46, 623–635.",
+    "Bell, 1993": "Bell, W. R. (1993). Using information from demographic analysis in "
+    f"post-enumeration survey estimation. {_JASA}, 88, 1106–1118.",
     "Chao, 1987": "Chao, A. (1987). Estimating the population size for capture-recapture data with "
     "unequal catchability. Biometrics, 43, 783–791.",
     "Chao and Tsay, 1998": "Chao, A. and Tsay, P. K. (1998). A sample coverage approach to "
@@ -143,8 +145,12 @@ def _corrections(account: Account) -> Iterator[str]:
                 "The survey's people were sought in the whole census, and records that could not "
                 "be matched were left out of the overlap."
             )
-    if given := [f"an {step['adjustment']}" for step in details.get("adjustments", ())[1:]]:
-        yield f"The estimate was adjusted for {listed(given)}, taken as known."
+    if given := [f"a given {step['adjustment']}" for step in details.get("adjustments", ())[1:]]:
+        allowed = "adjustments" in details.get("variance", ())
+        doubt = "with the error of those values" if allowed else "taken as known"
+        yield f"The estimate was adjusted for {listed(given)}, {doubt}."
+    if "sex_ratios" in details:
+        yield "The men who were missed were scaled to meet the sex ratios (Bell, 1993)."
     if about := details.get("imputations"):
         yield f"The results of {len(about['estimates']):,} imputations were combined (Rubin, 1987)."
 

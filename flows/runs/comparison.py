@@ -78,5 +78,6 @@ def _move(before: Document, after: Document) -> dict[str, Any]:
 
 
 def _net_undercount(part: Document) -> float | None:
+    """Of a survey's census, which alone has its erroneous records by kind."""
     coverage = part.get("details", {}).get("coverage", {}).values()
-    return next((own["net_undercount"] for own in coverage if "net_undercount" in own), None)
+    return next((own["net_undercount"] for own in coverage if "imputed" in own), None)

@@ -14,6 +14,7 @@ from estimation.computing.distinct import distinct_rows
 from estimation.computing.steps import Steps
 from estimation.links.links import Links
 from estimation.models.coverage.specification import CoverageModel
+from linkage.capturing.listings import listings_of, survey_matches
 from linkage.capturing.whole_census import whole_census
 from linkage.preparing.lists import Prepared
 from linkage.preparing.uses import Uses
@@ -45,6 +46,8 @@ def capture_data(prepared: Prepared, links: Links, uses: Uses, steps: Steps) -> 
         design_effect=links.design_effect,
         overlap=links.overlap,
         census=census,
+        listings={} if census else listings_of(prepared, links, uses),
+        survey_matches=survey_matches(prepared, links, uses),
         individuals=individuals if links.fits or not links.overlap else None,
         candidates=candidates,
         checks=links.checks,

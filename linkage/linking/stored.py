@@ -1,5 +1,6 @@
 """The tables of links and weights in a run's database. They name records by their rows."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import duckdb
@@ -8,7 +9,7 @@ import pandas as pd
 
 from estimation.computing.arrays import Floats
 from estimation.links.links import Links
-from linkage.preparing.lists import Prepared, Sampled
+from linkage.preparing.lists import Prepared
 
 
 def store_links(db: duckdb.DuckDBPyConnection, prepared: Prepared, links: Links) -> None:
@@ -35,11 +36,15 @@ def store_links(db: duckdb.DuckDBPyConnection, prepared: Prepared, links: Links)
     ).unregister("found")
 
 
-def store_weights(db: duckdb.DuckDBPyConnection, sampled: Sampled, weights: Floats) -> None:
-    """`weights` are by record of the whole census, in the order of its `parts`."""
-    row = np.concatenate([part.file_row for part in sampled.parts])
-    db.register("found", pd.DataFrame({"row": row, "weight": weights}))
-    db.execute(
-        'CREATE OR REPLACE TABLE weights AS SELECT ? AS list, * FROM found ORDER BY "row"',
-        [sampled.design.census],
-    ).unregister("found")
+def store_weights(
+    db: duckdb.DuckDBPyConnection, prepared: Prepared, weights: Mapping[str, Floats]
+) -> None:
+    """By list and record: first those in use, and then the others."""
+    db.execute('CREATE OR REPLACE TABLE weights (list TEXT, "row" BIGINT, weight DOUBLE)')
+    for name, weight in weights.items():
+        own = prepared.lists[name]
+        parts = prepared.sampled.parts if prepared.sampled else (own, own.copies)
+        row = np.concatenate([part.file_row for part in parts if part])
+        order = np.argsort(row, kind="stable")
+        db.register("found", pd.DataFrame({"row": row[order], "weight": weight[order]}))
+        db.execute("INSERT INTO weights SELECT ?, * FROM found", [name]).unregister("found")

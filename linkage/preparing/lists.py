@@ -41,7 +41,7 @@ class PreparedList:
     keys: Mapping[Key, Ints]
     covariates: Mapping[str, Ints]  # and a survey's areas and weights
     variables: Mapping[str, Ints]  # of a coverage model
-    copies: "PreparedList | None" = None  # with a survey, the duplicates that were set aside
+    copies: "PreparedList | None" = None  # the duplicates that were set aside
 
     def where(self, keep: Flags) -> "PreparedList":
         return PreparedList(
@@ -105,6 +105,7 @@ class Sampled(NamedTuple):
     """A survey's design, and the lists before they were narrowed to its areas."""
 
     design: Design
+    survey: str
     area: str
     whole: Prepared  # without the records that cannot be matched
     inside: Flags  # by record of its census: those in the sampled areas

@@ -97,8 +97,7 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
         if uses.collapse_duplicates:
             keep = _without_duplicates(everything, personal, identifiers, besides, i, set_aside)
         counts = RowCounts(stored.rows_read, int(keep.sum()), set_aside)
-        copies = records(i, counts, ~keep) if uses.areas else None
-        return replace(records(i, counts, keep), copies=copies)
+        return replace(records(i, counts, keep), copies=records(i, counts, ~keep))
 
     def records(i: int, counts: RowCounts, keep: Flags) -> PreparedList:
         codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)

@@ -67,7 +67,13 @@ def in_sampled_areas(prepared: Prepared, settings: Survey) -> Prepared:
     return replace(
         in_areas,
         sampled=Sampled(
-            design, settings.area, whole, inside[settings.census], post_stratum, *besides
+            design,
+            settings.survey,
+            settings.area,
+            whole,
+            inside[settings.census],
+            post_stratum,
+            *besides,
         ),
     )
 

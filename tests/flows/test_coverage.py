@@ -161,3 +161,32 @@ def test_an_area_that_the_census_missed_counts_as_undercount(surveyed):
     total = national_total(census[census.area != survey.area.mode()[0]], survey)
     share = survey.area.value_counts().max() / len(survey)
     assert total.estimate / clean.estimate - 1 == pytest.approx(share, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"strata": ["region"]},
+        {"strata": ["region"], "multiple_systems": BY_ID},
+        {"coverage_model": {"covariates": ["sex"], "domains": [["region"]]}},
+    ],
+)
+def test_each_list_has_its_own_count_and_weights_with_no_survey(settings):
+    drawn = simulate_lists(3000, {"a": 0.9, "b": 0.7}, regions=3, errors=0, gaps=0)
+    drawn["a"] = pd.concat([drawn["a"], drawn["a"].head(400)], ignore_index=True)
+    result = estimate(drawn, PERSON, **settings)
+    frame, weights = result.coverage(), result.weights()
+    for name, rows in drawn.items():
+        total, *regions = frame[frame.list == name].itertuples()
+        assert total.records == len(rows)
+        assert total.erroneous == pytest.approx(400 * (name == "a"), abs=3)
+        assert total.net_undercount == pytest.approx(total.undercount - total.erroneous)
+        assert (total.net_undercount_upper < 0) == (name == "a")
+        assert {r.region: r.records for r in regions} == rows.region.value_counts().to_dict()
+        own = weights[weights.list == name]
+        assert own.row.tolist() == list(range(1, len(rows) + 1))
+        assert own.weight.sum() == pytest.approx(total.estimate)
+        assert own.weight.groupby(rows.region.to_numpy()).sum().to_dict() == pytest.approx(
+            {r.region: r.estimate for r in regions}, rel=0.02
+        )
+    assert (weights.weight == 0).sum() == 400

@@ -34,10 +34,12 @@ MODELS = {
     "covariates": ("abc", linked(covariates=["sex"])),
     "coverage_model": ("abc", linked() | {"coverage_model": {"covariates": ["sex"]}}),
 }
+SEXES = {"men": {"sex": "M"}, "women": {"sex": "F"}}
 # Each correction's settings, and the way in which it must move the total. A tenth of a has left.
 CORRECTIONS = {
     "adjustments.overcount": ({"adjustments": {"overcount": {"a": 0.1}}}, -1),
     "adjustments.odds_ratio": ({"adjustments": {"odds_ratio": 1.5}}, 1),
+    "adjustments.sex_ratio": ({"adjustments": SEXES | {"sex_ratio": 1.2}}, 1),
     "overcoverage.audit": ({"overcoverage": {"audit": {"a": "resident"}}}, -1),
     "overcoverage.trim": ({"overcoverage": {"trim": {"a": "months_inactive"}}}, -1),
     "overcoverage.lists": ({"overcoverage": {"lists": ["a"]}}, -1),
@@ -48,6 +50,7 @@ MODELLED = {"auto", "loglinear", "lincoln-petersen", "two lists", "model", "pool
 WORKS_WITH = {
     "adjustments.overcount": set(MODELS),
     "adjustments.odds_ratio": TWO,
+    "adjustments.sex_ratio": set(MODELS),
     "overcoverage.audit": MODELLED,
     "overcoverage.trim": MODELLED,
     "overcoverage.lists": MODELLED - TWO - {"model"},
@@ -78,6 +81,13 @@ def test_each_correction_moves_the_total_as_it_should_or_is_refused(model, lists
         if model not in WORKS_WITH[name]:
             with pytest.raises(InputError, match=r"\. (Remove|Add|With more)|, and two more"):
                 total_of(lists, names, **settings, **correction)
+        elif name == "adjustments.sex_ratio":
+            shown = "sex" in settings.get("multiple_systems", {}).get("covariates", ())
+            by_sex = settings | {"strata": [*settings.get("strata", ()), *["sex"] * (not shown)]}
+            total = total_of(lists, names, **by_sex, **correction)
+            (band,) = total.details["sex_ratios"]
+            before = total.details["adjustments"][0]["estimate"]
+            assert total.estimate == pytest.approx(before / (1 + band["found"]) * 2.2)
         elif sign:
             moved = total_of(lists, names, **settings, **correction)
             assert sign * (moved.estimate / plain.estimate - 1) > 0.01, name

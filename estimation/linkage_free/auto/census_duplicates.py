@@ -15,7 +15,9 @@ from estimation.computing.arrays import Flags, Floats, Ints, sums
 _ENOUGH_WITNESSES = 20
 # A class is taken as all duplicates, or else as all namesakes, if it is within this many standard
 # errors of that. Most classes are one or the other, and the survey's noise then stays out.
-_CLEAR = 2.5
+_CLEAR = 3.0
+# A class of duplicates has a blurred edge, and holds about this share of other pairs anyway.
+_EDGE = 0.05
 
 
 class CensusDuplicates(NamedTuple):
@@ -43,8 +45,10 @@ def census_duplicates(
     share = np.clip(2 * (1 - confirmed / expected), 0.0, 1.0)
     chance = rate * (1 - share / 2)
     error = 2 * np.sqrt(witnesses * chance * (1 - chance)) / expected
-    mixed = judged & (share + _CLEAR * error < 1)
+    mixed, seen_share = judged & (share + _CLEAR * error < 1 - _EDGE), share
     share = np.where(mixed, share * (share > _CLEAR * error), 1.0)
+    # What the survey saw, though too faintly to be acted on, is still a doubt.
+    error = np.maximum(error * mixed, abs(share - seen_share) * judged)
 
     # Of k records of one person, each has k − 1 others, and the share (k − 1) / k in the surplus.
     others, pairs_by_class = sums(first, membership @ share, records), membership.sum(axis=0) / 2
@@ -53,6 +57,6 @@ def census_duplicates(
     return CensusDuplicates(
         share,
         by_record,
-        float(np.linalg.norm((pairs_by_class * error)[mixed])),
+        float(np.linalg.norm(pairs_by_class * error)),
         float(pairs_by_class[~certain & ~judged].sum()),
     )

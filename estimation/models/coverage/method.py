@@ -1,26 +1,27 @@
 """A coverage model from start to end: its total, strata and domains, each with a status."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from estimation.capture.cells import STRATUM
 from estimation.capture.individuals import Individuals
 from estimation.capture.terms import written
-from estimation.computing.arrays import Floats, Ints
-from estimation.computing.distinct import distinct_rows
+from estimation.computing.arrays import Floats, sums
+from estimation.corrections.sex_ratio import benchmark
 from estimation.logistic.columns import is_curve
-from estimation.logistic.sizes import Partition
+from estimation.logistic.sizes import LONGEST_ODDS, Partition
 from estimation.models.coverage import checks
 from estimation.models.coverage.modelling import Modelled, choose, modelled
+from estimation.models.coverage.parts import held, partitions_of, parts_of, with_parts
 from estimation.models.coverage.specification import CoverageModel
 from estimation.models.dual_system.method import UNCOVERED
 from estimation.results import thresholds
 from estimation.results.estimate import Estimate, Estimates
 from estimation.results.intervals import Replication
 from estimation.results.ledger import Assumption, Check, Status
-from estimation.results.totals import sum_strata, with_strata_left_out
+from estimation.results.totals import sum_strata
 
 Expansion = Callable[[Individuals, CoverageModel, Modelled, Replication], Estimates]
 
@@ -99,41 +100,43 @@ def for_the_lists(
 ) -> Estimates:
     sizes = found.sizes
     partitions = partitions_of(listed, listed.strata, model.domains, found.table.codes)
-    size = sizes.observed + sizes.missed
-    parts = sizes.estimates(partitions, listed.lists, replication)
+    size, given = sizes.observed + sizes.missed, model.adjustment
+    ratios = benchmark(found.table.labelled, size, sizes.shown, given) if given.sex_ratio else None
+    estimate = partial(sizes.estimates, lists=listed.lists, replication=replication)
+    parts = parts_of(estimate, partitions, ratios, replication.confidence)
     parts[0] = [
         Estimate(observed=lost, stratum=s.stratum).with_checks([UNCOVERED]) if lost else s
-        for s, lost in zip(parts[0], found.left_out.tolist(), strict=True)
+        for s, lost in zip(parts[0], found.tally.left_out.tolist(), strict=True)
     ]
-    total = sum_strata(_held(parts[0]), 0, replication.confidence)
+    total = sum_strata(held(parts[0]), 0, replication.confidence)
     # Each part is judged by its own share of thin cells, below.
     thin = size * checks.thin_cells(sizes)
     in_all = (c._replace(for_parts=Status.OK) for c in checks.thin_checks(thin.sum() / size.sum()))
-    total = replace(total.with_checks(in_all), se=sizes.se, variance=sizes.variance)
+    total = replace(total.with_checks(in_all), variance=sizes.variance)
+    if ratios:
+        total = total.with_checks(ratios.checks).with_details(sex_ratios=ratios.diagnostics)
+    else:
+        total = replace(total, se=sizes.se)
     parts = [_with_thin_checks(*each, thin) for each in zip(parts, partitions, strict=True)]
-    return with_parts(total, parts, partitions, size)
+    weights = _weights(found, size + (ratios.gain if ratios else 0.0))
+    return replace(with_parts(total, parts, partitions, size), weights=weights)
 
 
-def partitions_of(
-    listed: Individuals,
-    strata: Sequence[Mapping[str, str]],
-    domains: Sequence[Sequence[str]],
-    codes: Mapping[str, Ints],
-) -> list[Partition]:
-    partitions = [Partition(codes[STRATUM], strata, np.zeros(len(strata)))]
-    variables = listed.variables
-    for names in domains:
-        values, part = distinct_rows(np.column_stack([codes[name] for name in names]))
-        keys = [
-            {name: variables[name].labels[code] for name, code in zip(names, row, strict=True)}
-            for row in values.tolist()
-        ]
-        misclassification_rate = np.zeros(len(keys))
-        for name, own in zip(names, values.T, strict=True):
-            if name not in listed.stratum_variables:
-                misclassification_rate += listed.reports(name)[0].misclassification_rate[own]
-        partitions.append(Partition(part, keys, misclassification_rate))
-    return partitions
+def _weights(found: Modelled, size: Floats) -> dict[str, Floats]:
+    """By list and record: P(in the population | x) / P(on the list | x), at this `size`."""
+    sizes, tally, weights = found.sizes, found.tally, dict[str, Floats]()
+    people, on = tally.listed.people, sizes.fit.likelihood.outcomes
+    for j, name in enumerate(tally.listed.lists):
+        kept = on[:, j] @ sizes.counts / np.maximum(on[:, j] @ found.before, 1e-300)
+        on_list = np.maximum(sizes.observed * sizes.fit.chances.mean[j], 1e-300)
+        by_cell = np.zeros(len(tally.used))
+        by_cell[tally.used] = kept * np.minimum(size / on_list, LONGEST_ODDS)
+        rows = np.flatnonzero(people.records[:, j] >= 0)
+        record, chance = people.records[rows, j], people.weight[rows]
+        record = record - record.min(initial=2**31 - 1)  # they are numbered through all the lists
+        total = sums(record, chance * tally.cells.by_row(by_cell)[rows])
+        weights[name] = total / np.maximum(sums(record, chance), 1e-300)
+    return weights
 
 
 def _with_thin_checks(
@@ -144,24 +147,3 @@ def _with_thin_checks(
         e.with_checks(checks.thin_checks(n / e.estimate)) if n and e.estimate else e
         for e, n in zip(estimates, by_part, strict=True)
     ]
-
-
-def with_parts(
-    total: Estimate,
-    parts: Sequence[Sequence[Estimate]],
-    partitions: Sequence[Partition],
-    people: Floats,
-) -> Estimates:
-    """The first of `parts` is the strata, and `people` is by cell."""
-    strata, everything = _held(parts[0]), [each for part in parts for each in part]
-    if len(parts) == 1:
-        return Estimates(total, strata)
-    starts = np.cumsum([0, *map(len, parts[:-1])])
-    crossed = np.column_stack([partition.of_cell[people > 0] for partition in partitions]) + starts
-    place = np.cumsum([bool(each.observed) for each in everything]) - 1
-    domains = with_strata_left_out(_held(everything)[len(strata) :], strata)
-    return Estimates(total, strata, (), domains, place[distinct_rows(crossed)[0]])
-
-
-def _held(estimates: Sequence[Estimate]) -> tuple[Estimate, ...]:
-    return tuple(each for each in estimates if each.observed)

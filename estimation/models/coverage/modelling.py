@@ -19,7 +19,7 @@ from estimation.logistic.columns import width
 from estimation.logistic.fitting import Block, CellTable, fitted, refitted
 from estimation.logistic.selection import MOST_UNASKED_COLUMNS, blocks_for, chosen_terms
 from estimation.logistic.sizes import Sizes, VarianceComponent
-from estimation.logistic.tally import corrected_for_misclassification, tallied
+from estimation.logistic.tally import Tally, corrected_for_misclassification, tallied
 from estimation.models.coverage import checks
 from estimation.models.coverage.dependence import dependence_of
 from estimation.models.coverage.specification import CoverageModel
@@ -35,7 +35,7 @@ class Modelled:
     blocks: Sequence[Block]
     sizes: Sizes
     before: Floats  # the counts with their overcoverage
-    left_out: Floats  # see `Tally`
+    tally: Tally
     terms: Sequence[Term]
     shrunken: Sequence[Term]
     about: Estimate  # the checks and the diagnostics of the fit, with no figures
@@ -59,7 +59,7 @@ def choose(listed: Individuals) -> list[Term]:
 
 def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
     """Count the people by kind, take out those of nobody in the population, and fit the rest."""
-    tally, table = tallied(listed, model.variables, model.odds_ratio)
+    tally, table = tallied(listed, model.variables)
     places = {name for name in listed.stratum_variables if listed.variables[name].names_places}
     places |= {listed.census.area} if listed.census else set()
     # Places are groups with effects of their own already.
@@ -88,10 +88,10 @@ def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
         audit = audited(tally, table, counts, in_order([*terms, *shrunken]), model.audit)
         counts, overcoverage["audit"] = audit.counts, audit.diagnostics
         components, found = [*components, *audit.components], [*found, *audit.checks]
-    if model.overcount:
+    if overcount := model.adjustment.overcount:
         by_cell = np.pad(counts.T, ((0, 0), (1, 0)))  # with the empty history
         by_cell, more = without_overcount(
-            by_cell, table.codes[STRATUM], listed.lists, model.overcount
+            by_cell, table.codes[STRATUM], table.labelled, listed.lists, overcount
         )
         counts, found = by_cell.T[1:].copy(), [*found, *more]
     if model.erroneous and (method := model.dependence):
@@ -105,6 +105,7 @@ def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
     dependence = dependence_of(table, blocks, listed.lists, model.dependence, counts.sum())
     table = replace(table, outcomes=dependence.outcomes)
     sizes = Sizes(fitted(table, blocks), counts, scale, components, dependence.model_error)
+    sizes = replace(sizes, odds_ratio=model.adjustment.odds_ratio.of(table.labelled, 1.0))
     if checks.is_separated(sizes.fit):
         free, sizes = sizes, replace(sizes, fit=fitted(table, blocks, weak_prior=True))
         found += checks.separation_checks(free, sizes)
@@ -123,7 +124,7 @@ def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
         if rest := sorted({*listed.lists} - {*model.trim, *model.audit, *model.erroneous}):
             unchecked = f"Nothing checks the records of {' and '.join(map(repr, rest))}."
             about = about.with_checks([Assumption.OVERCOVERAGE.untested(unchecked)])
-    return Modelled(table, blocks, sizes, before, tally.left_out, terms, shrunken, about)
+    return Modelled(table, blocks, sizes, before, tally, terms, shrunken, about)
 
 
 def _refitter(
@@ -138,7 +139,8 @@ def _refitter(
     table, method = replace(table, counts=typical / scale), method and replace(method, replicates=0)
     outcomes = dependence_of(table, blocks, listed.lists, method, typical.sum()).outcomes
     start = fitted(replace(table, outcomes=outcomes), blocks, weak_prior=True)
-    return lambda counts: Sizes(refitted(start, counts / scale), counts, scale)
+    ratio = model.adjustment.odds_ratio.of(table.labelled, 1.0)
+    return lambda counts: Sizes(refitted(start, counts / scale), counts, scale, odds_ratio=ratio)
 
 
 def _stratum_variables(listed: Individuals) -> list[str]:

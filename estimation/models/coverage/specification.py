@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from estimation.capture.terms import Term, names_in
+from estimation.corrections.given import Adjustment
 from estimation.models.table.method import Method
 
 
@@ -16,8 +17,8 @@ class CoverageModel:
     audit: Mapping[str, str] = field(default_factory=dict)
     trim: Mapping[str, str] = field(default_factory=dict)
     erroneous: Sequence[str] = ()  # the lists whose overcoverage the others are to show
-    overcount: Mapping[str, float] = field(default_factory=dict)
-    odds_ratio: float = 1.0
+    grouped_by: Sequence[str] = ()  # the columns that tell the groups of an adjustment apart
+    adjustment: Adjustment = field(default_factory=Adjustment)
     dependence: Method | None = None  # how three or more lists get their log-linear model
 
     def for_lists(self, lists: Sequence[str]) -> "CoverageModel":
@@ -33,4 +34,4 @@ class CoverageModel:
     @property
     def variables(self) -> list[str]:
         """Those that every list must have."""
-        return sorted({*names_in(self.terms or ()), *self.domain_variables})
+        return sorted({*names_in(self.terms or ()), *self.domain_variables, *self.grouped_by})

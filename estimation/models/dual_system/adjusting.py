@@ -1,36 +1,35 @@
 """An estimate from two lists under outside knowledge: an overcount, and their odds ratio."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from estimation.capture.groups import Labelled
 from estimation.computing.arrays import Floats
+from estimation.corrections.given import Adjustment
 from estimation.corrections.overcount import without_overcount
 from estimation.results.estimate import Estimate, Estimates
 from estimation.results.totals import added
 from estimation.results.variance import scaled
 
-_FIGURES = ("estimate", "observed", "se", "lower", "upper", "replicates", "on_list")
 
-
-def adjusted(
-    estimates: Estimates, overcount: Mapping[str, float], odds_ratio: float, confidence: float
-) -> Estimates:
+def adjusted(estimates: Estimates, given: Adjustment, confidence: float) -> Estimates:
     """The unlisted are θ·n₁₀·n₀₁ / n₁₁, so they follow the corrected table with no new fit."""
     strata, lists = list(estimates.strata), list(estimates.total.on_list)
     places = [s for s, stratum in enumerate(strata) if stratum.estimate]
     if not places:
         return estimates
-    before = np.array([_table(strata[s]) for s in places])
-    after, checks = without_overcount(before, np.arange(len(before)), lists, overcount)
-    for s, old, new in zip(places, before, after, strict=True):
-        strata[s] = _adjusted(strata[s], old, new, odds_ratio)
+    rows = Labelled.of_keys([stratum.stratum for stratum in strata])
+    before = np.zeros((len(strata), 4))
+    before[places] = [_table(strata[s]) for s in places]
+    after, checks = without_overcount(before, np.arange(len(strata)), rows, lists, given.overcount)
+    odds_ratio = given.odds_ratio.of(rows, 1.0)
+    for s in places:
+        strata[s] = _adjusted(strata[s], before[s], after[s], float(odds_ratio[s]))
     whole = (
         strata[places[0]] if len(places) == 1 else added([strata[s] for s in places], confidence)
     )
-    total = replace(estimates.total, **{name: getattr(whole, name) for name in _FIGURES})
-    return Estimates(total.with_checks(checks), tuple(strata))
+    return Estimates(estimates.total.with_figures_of(whole).with_checks(checks), tuple(strata))
 
 
 def _table(stratum: Estimate) -> Floats:

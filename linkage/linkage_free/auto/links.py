@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from estimation.computing.arrays import Floats, Ints
+from estimation.computing.arrays import Floats, Ints, spread
 from estimation.linkage_free.auto.across import CrossBlockMatches
 from estimation.linkage_free.auto.conclusion import Fitted
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.second_records import SecondRecords
-from estimation.links.links import Links, PairFit, spread
+from estimation.links.links import Links, PairFit
 from linkage.linkage_free.auto.within_lists import WithinLists
 
 # A chance this near to 0 or 1 is rounded, which keeps the links about as many as the matches.

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.computing.arrays import Flags, Floats, Ints, sums
+from estimation.computing.arrays import Flags, Floats, Ints, spread, sums
 from estimation.linkage_free.auto import checks
 from estimation.linkage_free.auto.across import CrossBlockMatches, lost_matches
 from estimation.linkage_free.auto.address_fields import address_fields, share_with_a_double
@@ -19,7 +19,7 @@ from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.second_records import DOUBT
 from estimation.linkage_free.auto.within import Within
 from estimation.links.census_search import CensusSearch
-from estimation.links.links import Links, spread
+from estimation.links.links import Links
 from linkage.comparing.records import Records
 from linkage.linkage_free.auto.links import NEGLIGIBLE
 from linkage.linkage_free.auto.pairing import ONE_BAND, Pairing
