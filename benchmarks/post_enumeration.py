@@ -22,25 +22,29 @@ CASES = {
     "Wrong area": CensusFaults(wrong_area=ALL_FAULTS.wrong_area),
     "Nameless": CensusFaults(nameless=ALL_FAULTS.nameless),
     "Together": ALL_FAULTS,
-    "Net overcount": ALL_FAULTS._replace(duplicates=0.12),
-    "Authorities differ": ALL_FAULTS,
+    "Net overcount, authorities differ": ALL_FAULTS._replace(duplicates=0.12),
 }
+SHARES = ("cover", "net", "erroneous", "authorities", "ok", "far")
 AUTHORITY_EFFECTS = 0.4  # in log odds: the worst of 15 misses about four times the best one's share
 
 
 def one_draw(case: str, seed: int) -> dict[str, float]:
-    effects = AUTHORITY_EFFECTS * (case == "Authorities differ")
+    effects = AUTHORITY_EFFECTS * case.endswith("authorities differ")
     drawn = simulate_census(SIZE, CASES[case], authority_effects=effects, seed=seed)
     found = office_estimate(drawn, seed=seed, execution={"threads": 1})
     total, truth = found.total, drawn.people["authority"].value_counts()
     coverage, named = total.details["coverage"]["census"], drawn.census.query("fault != 'nameless'")
     net, repeated = SIZE - len(drawn.census), named["person_id"].duplicated().sum()
+    wrong = len(drawn.census) - named["person_id"].nunique()
     parts = [own.lower <= truth[own.stratum["authority"]] <= own.upper for own in found.domains]
     return {
         "error": total.estimate / SIZE - 1,
         "perfect": by_perfect_links(drawn).total.estimate / SIZE - 1,
         "cover": total.lower <= SIZE <= total.upper,
         "net": coverage["net_undercount_lower"] <= net <= coverage["net_undercount_upper"],
+        "erroneous": coverage["erroneous_lower"] - 0.5
+        <= wrong
+        <= coverage["erroneous_upper"] + 0.5,
         "authorities": np.mean(parts),
         "ok": total.status == "ok",
         "far": total.status == "ok" and abs(total.estimate - SIZE) > 3 * total.se,
@@ -51,7 +55,7 @@ def one_draw(case: str, seed: int) -> dict[str, float]:
 def main(draws: str = "200", *cases: str) -> None:
     print(
         "| Faults | Bias | RMSE | RMSE, perfect links | Cover | Cover, net undercount "
-        "| Cover, authorities | `ok` | `ok` and 3 SE out | Error in duplicates |"
+        "| Cover, erroneous | Cover, authorities | `ok` | `ok` and 3 SE out | Error in duplicates |"
     )
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
         for case in cases or CASES:
@@ -61,7 +65,7 @@ def main(draws: str = "200", *cases: str) -> None:
             figures = [
                 f"{mean['error']:+.2f}",
                 *(f"{rmse[name]:.2f}" for name in ("error", "perfect")),
-                *(f"{mean[name]:.1f}" for name in ("cover", "net", "authorities", "ok", "far")),
+                *(f"{mean[name]:.1f}" for name in SHARES),
                 span if scores["duplicates"].notna().any() else "",
             ]
             print(f"| {case} | {' | '.join(figures)} |", flush=True)

@@ -31,7 +31,9 @@ from linkage.preparing.variables import check_variables
 def survey_of(db: duckdb.DuckDBPyConnection, config: Config) -> Survey | None:
     if (design := config.post_enumeration) is None:
         return None
-    sample = read_sample(db, Path(design.sample), design.area) if design.sample else None
+    if (sample := design.sample) is not None:
+        rows = Path(sample) if isinstance(sample, str) else sample
+        sample = read_sample(db, rows, design.area, weighted=bool(design.weight))
     return Survey(**design.model_dump(exclude={"sample"}), post_strata=config.strata, sample=sample)
 
 

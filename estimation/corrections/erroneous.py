@@ -115,7 +115,7 @@ def _statistics(model: Model, lists: int) -> Floats:
 
 def _fitted(table: CellTable, blocks: Sequence[Block], model: Model, trusted: Flags) -> LogisticFit:
     lists = table.outcomes.lists
-    outcomes = Outcomes(_statistics(model, lists)[trusted], lists)
+    outcomes = Outcomes(_statistics(model, lists)[trusted], np.zeros(trusted.sum()), lists)
     return fitted(
         replace(table, outcomes=outcomes, counts=table.counts[trusted]), blocks, weak_prior=True
     )

@@ -42,7 +42,7 @@ def by_weights(
     listed: Individuals, model: CoverageModel, found: Modelled, replication: Replication
 ) -> Estimates:
     """N = Σ P(a person | x) / P(on the census | x), over all census records with covariates x."""
-    census, sizes = _weighted_census(listed, found, model.adjustment), found.sizes
+    census, sizes = _weighted_census(listed, found, model), found.sizes
     design, size = census.census.design, sizes.observed + sizes.missed
     partitions = partitions_of(listed, design.keys, model.domains, census.table.codes)
     ratios = None
@@ -64,14 +64,16 @@ def by_weights(
     return replace(with_parts(total, parts, partitions, census.observed), weights=weights)
 
 
-def _weighted_census(listed: Individuals, found: Modelled, given: Adjustment) -> WeightedCensus:
+def _weighted_census(listed: Individuals, found: Modelled, model: CoverageModel) -> WeightedCensus:
     sample, table, blocks, before = found.sizes, found.table, found.blocks, found.before
     census = listed.census
     assert census is not None
     design, records = census.design, len(census.post_stratum)
     position = listed.lists.index(design.census)
     alone = People(np.arange(records)[:, None], np.ones(records, np.int16), np.ones(records))
-    names = [name for name in table.codes if name != STRATUM]
+    # Unless the area is asked for, it would only make nearly every record a cell of its own.
+    unasked = {STRATUM} | ({census.area} - {*model.domain_variables, *model.grouped_by})
+    names = [name for name in table.codes if name not in unasked]
     leaning = {name: listed.reports(name)[0].gap_leaning for name in names}
     cells = cells_of(
         alone, {name: census.codes[name] for name in names}, census.post_stratum, leaning
@@ -87,7 +89,9 @@ def _weighted_census(listed: Individuals, found: Modelled, given: Adjustment) ->
     weight = design.weights[area] / design.weights[area].mean() / sample.design_effect
     no_counts = np.zeros((2, len(group[1])))
     every = replace(table, codes=codes, outcomes=YES_OR_NO, counts=no_counts, group=group[1])
-    every, shared = _with_adjusted_groups(every, [b for b in blocks if b.on is None], given)
+    every, shared = _with_adjusted_groups(
+        every, [b for b in blocks if b.on is None], model.adjustment
+    )
 
     def modelled(no: Floats, yes: Floats) -> tuple[CellTable, LogisticFit]:
         counts = np.pad(np.array([no, yes]) * weight, ((0, 0), (0, counted.shape[1])))

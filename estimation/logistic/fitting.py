@@ -29,10 +29,11 @@ class Outcomes(NamedTuple):
     """See `likelihood`."""
 
     statistics: Floats
+    offset: Floats
     lists: int
 
 
-YES_OR_NO = Outcomes(np.array([[0.0], [1.0]]), 1)
+YES_OR_NO = Outcomes(np.array([[0.0], [1.0]]), np.zeros(2), 1)
 
 
 class Block(NamedTuple):
@@ -94,7 +95,7 @@ class Assembled(NamedTuple):
 
 
 def assembled(table: CellTable, blocks: Sequence[Block]) -> Assembled:
-    (statistics, lists), terms = table.outcomes, [*dict.fromkeys(b.term for b in blocks)]
+    (statistics, offset, lists), terms = table.outcomes, [*dict.fromkeys(b.term for b in blocks)]
     codes, kind = table.kinds(names_in(terms))
     people = sums(kind, table.counts.sum(axis=0))
     columns = [Columns(np.zeros(len(people), dtype=int), np.ones((1, 1)))]
@@ -111,6 +112,7 @@ def assembled(table: CellTable, blocks: Sequence[Block]) -> Assembled:
         sd += [block.sd or _FIRST_SD] * size
     likelihood = Likelihood(
         statistics,
+        offset,
         lists,
         columns,
         np.array(column),
@@ -145,7 +147,7 @@ def fitted(table: CellTable, blocks: Sequence[Block], *, weak_prior: bool = Fals
 
 def _intercepts(table: CellTable) -> Floats:
     """Those that give each list its share of the people seen, by proportional scaling."""
-    (statistics, lists), counts = table.outcomes, table.counts.sum(axis=1)
+    (statistics, offset, lists), counts = table.outcomes, table.counts.sum(axis=1)
     on, intercepts = statistics[:, :lists], np.zeros(lists)
 
     def log_odds(weights: Floats) -> Floats:
@@ -153,7 +155,7 @@ def _intercepts(table: CellTable) -> Floats:
         return np.asarray(logit(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)))
 
     for _ in range(_SCALINGS):
-        intercepts += log_odds(counts) - log_odds(softmax(on @ intercepts))
+        intercepts += log_odds(counts) - log_odds(softmax(on @ intercepts + offset))
     return intercepts
 
 

@@ -63,6 +63,7 @@ class Likelihood:
     """Parameter `i` multiplies `column[i]` of the `terms`, and adds to η by `loading[i]`."""
 
     outcomes: Floats  # (outcomes, statistics)
+    offset: Floats  # by outcome
     lists: int  # the first statistics, on which groups have effects
     terms: Sequence[Columns]
     column: Ints
@@ -98,7 +99,7 @@ class Likelihood:
 
     def chances(self, point: Point) -> Chances:
         eta = self.eta(point)
-        chance = self.outcomes @ eta
+        chance = self.outcomes @ eta + self.offset[:, None]
         largest = chance.max(axis=0)
         chance -= largest
         total = np.exp(chance, out=chance).sum(axis=0)

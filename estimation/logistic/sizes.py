@@ -100,7 +100,7 @@ class Sizes:
     model_error: Floats | None = None  # draws of the log of a factor on all the unlisted
     # (outcomes, cells): the listed people as they are reported, if trimming has hidden some.
     untrimmed: Floats | None = None
-    # By cell. Two lists fit equally well under any odds ratio, which only multiplies the unlisted.
+    # By cell: a factor on the odds ratio of two lists that the fit has. It multiplies the unlisted.
     odds_ratio: Floats | float = 1.0
 
     @cached_property

@@ -42,7 +42,7 @@ class Tally:
 
 
 def tallied(
-    listed: Individuals, names: Sequence[str], *, pooled: bool = False
+    listed: Individuals, names: Sequence[str], odds_ratio: float = 1.0, *, pooled: bool = False
 ) -> tuple[Tally, CellTable]:
     """The table has the variables `names`, and unless `pooled`, the strata and their variables."""
     if pooled:
@@ -70,7 +70,7 @@ def tallied(
     table = CellTable(
         listed.variables,
         codes,
-        Outcomes(on, len(listed.lists)),
+        Outcomes(on, np.log(odds_ratio) * (on.sum(axis=1) > 1), len(listed.lists)),
         counts.compress(used, axis=1) / listed.design_effect,
         distinct_rows(np.column_stack([codes[name] for name in grouping]))[1],
     )

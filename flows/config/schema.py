@@ -175,7 +175,8 @@ class Config(Section):
             for name, each in self.lists.items()
         ]
         fields = {name: each.model_dump() for name, each in self.fields.items()}
-        return lists, fields, replace(self.uses, fields={}), self.post_enumeration
+        design = self.post_enumeration and self.post_enumeration.model_dump(exclude={"sample"})
+        return lists, fields, replace(self.uses, fields={}), design
 
     @property
     def columns(self) -> list[str]:

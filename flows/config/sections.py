@@ -25,6 +25,7 @@ from flows.config.values import (
 from linkage.comparing.keys import Key
 from linkage.linking.given_pairs import as_frame
 from linkage.linking.sources import SOURCES
+from linkage.reading import source
 
 
 class LinkageFreeSettings(Section):
@@ -154,8 +155,12 @@ class OvercoverageSettings(Section):
         return self
 
 
-def _as_path(value: object) -> object:
-    return fspath(value) if isinstance(value, PathLike) else value
+def _path_or_frame(value: object) -> object:
+    if (frame := source.as_frame(value)) is not None:
+        return frame
+    if not isinstance(value, str | PathLike | None):
+        raise InputError("It must be the path of a file, or in Python a frame.")
+    return fspath(value) if isinstance(value, PathLike) else value or None
 
 
 class PostEnumerationSettings(Section):
@@ -163,7 +168,7 @@ class PostEnumerationSettings(Section):
     survey: str
     area: str
     weight: str | None = None
-    sample: Annotated[str | None, BeforeValidator(_as_path)] = None
+    sample: Annotated[Any, BeforeValidator(_path_or_frame)] = None
     design_strata: str | None = None
     imputed: str | None = None
 

@@ -10,7 +10,7 @@ from estimation.computing.arrays import Flags, Ints, sums
 from estimation.computing.distinct import distinct_rows
 from estimation.linkage_free.auto.second_records import DOUBT
 from estimation.links.links import Links
-from linkage.preparing.lists import Prepared, PreparedList
+from linkage.preparing.lists import Prepared, PreparedList, Sampled
 from linkage.preparing.uses import Uses
 
 
@@ -47,7 +47,20 @@ def survey_matches(prepared: Prepared, links: Links, uses: Uses) -> SurveyMatche
     inside = area[rows] >= 0
     rows, columns = rows[inside], _columns(prepared.lists[name], uses)[inside]
     labelled = _labelled(columns, prepared, uses)
-    return SurveyMatches(labelled, area[rows], anywhere[rows], elsewhere[rows])
+    only = ~_with_a_copy_here(prepared.lists[name], prepared.sampled, uses)[inside]
+    return SurveyMatches(labelled, area[rows], anywhere[rows], elsewhere[rows] * only)
+
+
+def _with_a_copy_here(survey: PreparedList, sampled: Sampled, uses: Uses) -> Flags:
+    """Those whom the census has in their own area too, on a record that was set aside as a copy."""
+    found = np.zeros(len(survey.stratum), dtype=bool)
+    for key in uses.identifiers:
+        own, copies = (
+            each.keys[key].astype(np.int64) << 32 | each.covariates[sampled.area] + 1
+            for each in (survey, sampled.copies)
+        )
+        found |= np.isin(own, copies) & (survey.keys[key] >= 0)
+    return found
 
 
 def _joined(links: Links, j: int) -> Flags:

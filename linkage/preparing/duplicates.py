@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimation.computing.arrays import Flags, Floats, Ints, kernel
+from estimation.computing.arrays import Flags, Ints, kernel
 
 # Copies are collapsed only where at most this share of them would be different people. Those that
 # stay can still be found as near duplicates, but a person who is collapsed is gone.
@@ -24,7 +24,7 @@ def exact_duplicates(codes: Ints) -> Flags:
     """Mark every copy after the first, unless different people could well share all its values.
 
     How often people coincide is measured on the list itself, so it allows for households and
-    for twins: see `_chance_coincidences`.
+    for twins: see `_beyond_chance`.
     """
     columns = np.ascontiguousarray(codes.T)
     whole = _hashed(columns)
@@ -40,17 +40,18 @@ def exact_duplicates(codes: Ints) -> Flags:
         return copy
     known = columns >= 0
     gaps, copies = np.unique(codes[copy] < 0, axis=0, return_counts=True)
-    chance = np.ones(len(rows))
+    copies_per_record = repeated / (len(codes) - len(rows) + repeated)
+    safe = np.zeros(len(rows), dtype=bool)
     for gap in gaps[np.argsort(-copies, kind="stable")[:_MOST_GAP_PATTERNS]]:
         if not gap.all():
             pool = np.flatnonzero(~copy & known[~gap].all(axis=0))
             own = ((codes[first] < 0) == gap).all(axis=1)
-            chance[own] = _chance_coincidences(
+            safe[own] = _beyond_chance(
                 [columns[c].take(pool) for c in np.flatnonzero(~gap)],
                 np.searchsorted(pool, first[own]),
+                _DOUBT * copies_per_record,
             )
-    copies_per_record = repeated / (len(codes) - len(rows) + repeated)
-    copy[rows] &= chance <= _DOUBT * copies_per_record
+    copy[rows] &= safe
     return copy
 
 
@@ -89,27 +90,28 @@ def _perhaps_repeated(keys: Ints) -> Ints:
     return np.flatnonzero(again)
 
 
-def _chance_coincidences(columns: Sequence[Ints], asked: Ints) -> Floats:
-    """For the `asked` of these different people, how many others should have all their values.
+def _beyond_chance(columns: Sequence[Ints], asked: Ints, most: float) -> Flags:
+    """The `asked` of these different people whose values at `most` so many others should share.
 
     The pairs that differ in one column only, times the odds of agreeing on that column by chance,
     predict the pairs that differ in none. The largest such prediction, or the pairs that really
     do coincide, is shared among the records, mostly by how common their values are.
     """
     keys = _hashed(columns)
-    commonness, coinciding = np.ones(len(keys)), _equal_pairs(keys)
-    predictions = [coinciding]
-    for c, values in enumerate(columns):
+    commonness, agreement = np.ones(len(keys)), []
+    for values in columns:
         shares = np.bincount(values) / len(keys)
         commonness *= shares.take(values)
-        if (agreement := (shares * shares).sum()) < _NEARLY_CONSTANT:
+        agreement.append((shares * shares).sum())
+    total, coinciding = commonness.sum(), _equal_pairs(keys)
+    own = (1 - _EVEN_PART) * commonness[asked] / max(total, 1e-300) + _EVEN_PART / len(keys)
+    expected = max(coinciding, (len(keys) - 1) * total)
+    for c, (values, chance) in enumerate(zip(columns, agreement, strict=True)):
+        if chance < _NEARLY_CONSTANT and (expected * own <= most).any():
             _add_terms(keys, values, c, -1)
-            predictions.append((_equal_pairs(keys) - coinciding) * agreement / (1 - agreement))
+            expected = max(expected, (_equal_pairs(keys) - coinciding) * chance / (1 - chance))
             _add_terms(keys, values, c, 1)
-    total = commonness.sum()
-    expected = max(*predictions, (len(keys) - 1) * total)
-    by_commonness = (1 - _EVEN_PART) * commonness[asked] / max(total, 1e-300)
-    return np.asarray(expected * (by_commonness + _EVEN_PART / len(keys)))
+    return np.asarray(expected * own <= most)
 
 
 def _equal_pairs(keys: Ints) -> float:

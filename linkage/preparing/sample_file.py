@@ -8,7 +8,7 @@ import duckdb
 
 from estimation.errors import InputError
 from linkage.reading.ingest import ingest
-from linkage.reading.source import Source
+from linkage.reading.source import Frame, Source
 from linkage.standardising.text import standard_code, standard_text
 
 
@@ -20,22 +20,35 @@ class SampledArea(NamedTuple):
     stratum: str | None
 
 
-def sample_source(path: Path) -> Source:
-    return Source("", path, title="the sampled areas")
+def sample_source(sample: Path | Frame) -> Source:
+    return Source("", sample, title="the sampled areas")
 
 
-def read_sample(db: duckdb.DuckDBPyConnection, path: Path, area: str) -> tuple[SampledArea, ...]:
-    """Its column of areas is headed area, or as the lists' column `area` is."""
-    stored = ingest(db, sample_source(path), "sampled_areas", None)
+def read_sample(
+    db: duckdb.DuckDBPyConnection, sample: Path | Frame, area: str, *, weighted: bool
+) -> tuple[SampledArea, ...]:
+    """Its column of areas is headed area, or as the lists' column `area` is.
+
+    Unless the survey itself is `weighted`, weights under another heading must not go unnoticed.
+    """
+    stored = ingest(db, sample_source(sample), "sampled_areas", None)
+    path = sample if isinstance(sample, Path) else "post_enumeration.sample"
     rows = db.execute("SELECT * EXCLUDE (set_aside) FROM sampled_areas ORDER BY rowid").fetchall()
     db.execute("DROP TABLE sampled_areas")
     headings = [standard_text(name) for name in stored.columns]
     heading = next((name for name in (standard_text(area), "area") if name in headings), None)
     if heading is None:
         raise InputError(f"{path} has no column '{area}'. Give it a row for each sampled area.")
+    for name, column in zip(headings, zip(*rows, strict=True), strict=False):
+        unread = not weighted and "weight" not in headings and name not in (heading, "stratum")
+        if unread and len(values := set(filter(None, column))) > 1 and all(map(_is_number, values)):
+            raise InputError(
+                f"{path} has no column 'weight', but has numbers under '{name}'. If those are the "
+                "weights, head them weight. If all areas had the same chance, remove that column."
+            )
     areas: dict[str, SampledArea] = {}
-    for number, values in enumerate(rows, start=stored.first_row):
-        row = {name: standard_text(text or "") for name, text in zip(headings, values, strict=True)}
+    for number, texts in enumerate(rows, start=stored.first_row):
+        row = {name: standard_text(text or "") for name, text in zip(headings, texts, strict=True)}
         place = f"In {path}, row {number:,}"
         if not any(row.values()):
             continue
@@ -48,6 +61,10 @@ def read_sample(db: duckdb.DuckDBPyConnection, path: Path, area: str) -> tuple[S
                 f"{place} names an area again, with another weight or stratum. Keep one."
             )
     return tuple(sorted(areas.values()))
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[\d.,]+", text.strip()))
 
 
 def _weight(text: str, place: str) -> float:

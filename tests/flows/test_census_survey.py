@@ -132,6 +132,22 @@ def test_the_measures_add_up_and_match_the_truth(drawn, result):
     assert domains.records.tolist() == pytest.approx(by_authority.tolist())
 
 
+@pytest.mark.parametrize("route", ["auto", "rules"])
+def test_people_in_another_area_are_shown_beside_the_measures(drawn, result, route):
+    frame = (result if route == "auto" else office_result(drawn, **BY_ID)).coverage()
+    total, named = frame.iloc[0], drawn.census[drawn.census.fault != "nameless"]
+    found = drawn.survey[drawn.survey.person_id.isin(named.person_id)]
+    here = pd.MultiIndex.from_frame(found[["person_id", "area"]]).isin(
+        pd.MultiIndex.from_frame(named[["person_id", "area"]])
+    )
+    in_the_sample = np.average(~here, weights=found.weight)
+    assert total.in_another_area / total.people == pytest.approx(in_the_sample, rel=0.1)
+    expected = (ALL_FAULTS.movers + ALL_FAULTS.wrong_area) * total.people
+    assert total.in_another_area_lower < expected < total.in_another_area_upper
+    width = (frame.in_another_area_upper - frame.in_another_area_lower) / frame.people
+    assert (width[1:] > width[0]).all()
+
+
 def test_the_measures_are_published_and_reported(result, monkeypatch):
     table = result.tables["publishable"]
     assert (table.net_undercount == table.estimate - table.records).all()
@@ -249,6 +265,13 @@ def test_a_file_of_the_sample_gives_its_weights_and_strata(clean, tmp_path):
     found = by_sample(clean, padded, tmp_path).to_frame()
     pd.testing.assert_frame_equal(found, office_result(clean, **BY_ID).to_frame(), rtol=0.02)
     assert found.estimate[0] == pytest.approx(office_result(clean, **BY_ID).to_frame().estimate[0])
+
+
+def test_the_sample_may_be_a_frame_and_its_weights_cannot_be_overlooked(clean, tmp_path):
+    found = office_result(clean, post_enumeration=DESIGN | {"sample": clean.sample}, **BY_ID)
+    assert found.to_frame().equals(by_sample(clean, clean.sample, tmp_path).to_frame())
+    with pytest.raises(InputError, match="has numbers under 'gewicht'"):
+        by_sample(clean, clean.sample.rename(columns={"weight": "gewicht"}), tmp_path)
 
 
 @pytest.mark.parametrize("with_file", [False, True])

@@ -1,4 +1,7 @@
-"""What worked in release 2 still works, with the same figures. Later releases may add to it."""
+"""What worked in release 2 still works, with the same figures. Later releases may add to it.
+
+expected/corrected.json has the figures that were wrong in release 2, each with the reason.
+"""
 
 import gzip
 import json
@@ -48,7 +51,7 @@ def folder(tmp_path, monkeypatch):
 def test_a_config_gives_the_same_figures_fields_and_columns(name, folder, output):
     then = expected(name)
     document = json.loads(output("run", f"{name}.toml", "--direct", "--json"))
-    assert figures(document) == near(then["figures"])
+    assert figures(document) == near(expected("corrected").get(name, then)["figures"])
     for list_name, rows in then["lists"].items():
         assert rows.items() <= document["lists"][list_name].items()
     now = shapes.contents(folder / "runs" / document["run_id"])

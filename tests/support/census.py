@@ -33,7 +33,11 @@ def by_perfect_links(drawn):
     return office_estimate(
         drawn._replace(census=drawn.census.assign(person_id=known)),
         fields={},
-        multiple_systems={"link_on": [["person_id"]], "bootstrap": 0},
+        multiple_systems={
+            "link_on": [["person_id"]],
+            "bootstrap": 0,
+            "estimator": "lincoln-petersen",
+        },
         execution={"threads": 1},
     )
 

@@ -5,6 +5,9 @@ import numpy as np
 from estimation.computing.arrays import Flags, Ints
 from estimation.computing.distinct import distinct_rows
 
+# The whole areas that hold about this many records show as much as all of them do.
+_ENOUGH = 500_000
+
 
 def address_fields(fields: Ints, area: Ints) -> Flags:
     """Those that name a place inside an area, such as a street, or around it, such as a town.
@@ -12,7 +15,8 @@ def address_fields(fields: Ints, area: Ints) -> Flags:
     Among k areas, neighbours share the first kind nearly k times as often as any two people do,
     and a surname 5 to 30 times. The limit is √k. The second kind mostly follows from the area.
     """
-    found = np.zeros(fields.shape[1], dtype=bool)
+    found, some = np.zeros(fields.shape[1], dtype=bool), area % (len(area) // _ENOUGH + 1) == 0
+    fields, area = fields[some], area[some]
     for f, column in enumerate(fields.T):
         known = (column >= 0) & (area >= 0)
         value, place, pairs = column[known], area[known], max(known.sum() ** 2.0, 1.0)

@@ -39,7 +39,9 @@ def census_duplicates(
     first, records = pairs[0], len(found)
     seen = ~np.isnan(found[first])
     witnesses, confirmed = membership[seen].sum(axis=0), found[first[seen]] @ membership[seen]
-    judged, rate = ~certain & (witnesses >= _ENOUGH_WITNESSES), float(np.nanmean(found))
+    judged, usual = ~certain & (witnesses >= _ENOUGH_WITNESSES), ~np.isnan(found)
+    usual[first] = False  # the usual rate is that of the records which nobody resembles
+    rate = float(found[usual].mean() if usual.any() else np.nanmean(found))
     # With a share s of duplicates, a witness is found with the chance rate · (1 − s / 2).
     expected = np.maximum(rate * witnesses, 1e-300)
     share = np.clip(2 * (1 - confirmed / expected), 0.0, 1.0)

@@ -59,7 +59,7 @@ def choose(listed: Individuals) -> list[Term]:
 
 def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
     """Count the people by kind, take out those of nobody in the population, and fit the rest."""
-    tally, table = tallied(listed, model.variables)
+    tally, table = tallied(listed, model.variables, model.adjustment.odds_ratio.common or 1.0)
     places = {name for name in listed.stratum_variables if listed.variables[name].names_places}
     places |= {listed.census.area} if listed.census else set()
     # Places are groups with effects of their own already.
@@ -105,7 +105,7 @@ def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
     dependence = dependence_of(table, blocks, listed.lists, model.dependence, counts.sum())
     table = replace(table, outcomes=dependence.outcomes)
     sizes = Sizes(fitted(table, blocks), counts, scale, components, dependence.model_error)
-    sizes = replace(sizes, odds_ratio=model.adjustment.odds_ratio.of(table.labelled, 1.0))
+    sizes = replace(sizes, odds_ratio=_odds_ratio_by_group(model, table))
     if checks.is_separated(sizes.fit):
         free, sizes = sizes, replace(sizes, fit=fitted(table, blocks, weak_prior=True))
         found += checks.separation_checks(free, sizes)
@@ -127,6 +127,12 @@ def modelled(listed: Individuals, model: CoverageModel) -> Modelled:
     return Modelled(table, blocks, sizes, before, tally, terms, shrunken, about)
 
 
+def _odds_ratio_by_group(model: CoverageModel, table: CellTable) -> Floats:
+    """One for everybody is part of the fit. There, one by group would bend the other terms."""
+    given = model.adjustment.odds_ratio
+    return given.of(table.labelled, 1.0) / (given.common or 1.0)
+
+
 def _refitter(
     listed: Individuals,
     model: CoverageModel,
@@ -139,7 +145,7 @@ def _refitter(
     table, method = replace(table, counts=typical / scale), method and replace(method, replicates=0)
     outcomes = dependence_of(table, blocks, listed.lists, method, typical.sum()).outcomes
     start = fitted(replace(table, outcomes=outcomes), blocks, weak_prior=True)
-    ratio = model.adjustment.odds_ratio.of(table.labelled, 1.0)
+    ratio = _odds_ratio_by_group(model, table)
     return lambda counts: Sizes(refitted(start, counts / scale), counts, scale, odds_ratio=ratio)
 
 

@@ -241,4 +241,9 @@ def _tally(
             scheme, *sides, bands, skip=skip, wanted=wanted, threads=threads, lean=True
         )
     own = range(len(keys))[turn]
-    return tally_covered(scheme, sides, bands, keys, own, skip=skip, wanted=wanted, threads=threads)
+    tally = partial(tally_covered, scheme, sides, bands, keys, own, wanted=wanted, threads=threads)
+    if pairing.left is not pairing.right:
+        return tally(skip=skip)
+    # A list against itself has each pair in both orders, which compare alike. One is enough.
+    counts, pairs = tally(skip=skip * np.array([0, 1], dtype=skip.dtype))
+    return PairCounts(counts * [1, 1, 2], np.vstack([pairs, pairs[:, [1, 0, 2]]]))
