@@ -16,6 +16,9 @@ _ENOUGH_WITNESSES = 20
 # A class is taken as all duplicates, or else as all namesakes, if it is within this many standard
 # errors of that. Most classes are one or the other, and the survey's noise then stays out.
 _CLEAR = 3.0
+# A class is of duplicates only if over this share of its pairs are plainly theirs. One that lies
+# mostly among the pairs of strangers has only taken up some misfit of those.
+_PLAIN = 0.5
 # A class of duplicates has a blurred edge, and holds about this share of other pairs anyway.
 _EDGE = 0.05
 
@@ -36,10 +39,11 @@ def census_duplicates(
     chance of a partner in the survey, or NaN outside its areas. `unlisted` is, by class, the pairs
     that are too garbled to be among `pairs`.
     """
-    first, records = pairs[0], len(found)
+    first, records, pairs_by_class = pairs[0], len(found), membership.sum(axis=0) / 2
+    plain = membership.sum(axis=1) @ membership / 2 > _PLAIN * (pairs_by_class + unlisted)
     seen = ~np.isnan(found[first])
     witnesses, confirmed = membership[seen].sum(axis=0), found[first[seen]] @ membership[seen]
-    judged, usual = ~certain & (witnesses >= _ENOUGH_WITNESSES), ~np.isnan(found)
+    judged, usual = plain & ~certain & (witnesses >= _ENOUGH_WITNESSES), ~np.isnan(found)
     usual[first] = False  # the usual rate is that of the records which nobody resembles
     rate = float(found[usual].mean() if usual.any() else np.nanmean(found))
     # With a share s of duplicates, a witness is found with the chance rate · (1 − s / 2).
@@ -48,17 +52,17 @@ def census_duplicates(
     chance = rate * (1 - share / 2)
     error = 2 * np.sqrt(witnesses * chance * (1 - chance)) / expected
     mixed, seen_share = judged & (share + _CLEAR * error < 1 - _EDGE), share
-    share = np.where(mixed, share * (share > _CLEAR * error), 1.0)
+    share = np.where(mixed, share * (share > _CLEAR * error), 1.0 * (plain | certain))
     # What the survey saw, though too faintly to be acted on, is still a doubt.
     error = np.maximum(error * mixed, abs(share - seen_share) * judged)
 
     # Of k records of one person, each has k − 1 others, and the share (k − 1) / k in the surplus.
-    others, pairs_by_class = sums(first, membership @ share, records), membership.sum(axis=0) / 2
+    others = sums(first, membership @ share, records)
     by_record = others / (1 + np.maximum(others, 1.0))
     by_record += (1 - by_record) * (unlisted @ share) / (1 - by_record).sum()
     return CensusDuplicates(
         share,
         by_record,
         float(np.linalg.norm(pairs_by_class * error)),
-        float(pairs_by_class[~certain & ~judged].sum()),
+        float(pairs_by_class[plain & ~certain & ~judged].sum()),
     )

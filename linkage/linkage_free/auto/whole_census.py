@@ -27,6 +27,10 @@ from linkage.linkage_free.auto.pairs import Comparer
 from linkage.linkage_free.auto.within_lists import ENOUGH_RECORDS, pairs_of_kinds
 from linkage.preparing.lists import Prepared
 
+# Short lists are allowed loose blocking keys. A census is searched for duplicates as if it had this
+# many records, as looser keys take twice the time to list 2% more, which are extrapolated anyway.
+_AS_LONG_AS = 500_000
+
 
 def with_census_searched(
     links: Links, sample: Prepared, comparer: Comparer, fitter: Fitter, fit: Fit
@@ -44,7 +48,7 @@ def with_census_searched(
     matched = sums(links.pairs.ravel(), np.repeat(links.chance, 2), len(links.group))
     found = np.full(len(inside), np.nan)
     found[inside] = matched[links.list_of == side]
-    within, duplicates = _duplicates(comparer, census, address, found)
+    within, duplicates = _duplicates(replace(comparer, records=_AS_LONG_AS), census, address, found)
     repeated = duplicates.by_record.sum()
     namesakes = share_with_a_double(whole.fields[:, ~address]) - 2 * repeated / len(inside)
 
