@@ -1,30 +1,17 @@
-"""Lists as they arrive beside their clean twins, and drafted configs beside written ones.
+"""Lists as they arrive beside their clean twins.
 
 python -m benchmarks.forms cases
-python -m benchmarks.forms drafts
 python -m benchmarks.forms losses
 """
 
 import sys
-import tempfile
-import tomllib
-from pathlib import Path
 
 import pandas as pd
 
 from flows import simulate_lists
-from flows.drafting.method import draft
-from tests.support import PERSON, SHARED, perfect_linkage, read_text_csv
+from tests.support import PERSON, SHARED, perfect_linkage
 from tests.support.cases import Case
 from tests.support.forms import total_of_config
-
-WRITTEN = {"essnet": "essnet-households", "rldata": "rldata", "unequal": "truth/unequal"}
-COVARIATES = {
-    "essnet": ["dob_year", "sex"],
-    "rldata": ["by"],
-    "unequal": ["year(dob)", "sex", "tenure"],
-}
-POINT = {"linkage_free": {"bootstrap": 0}}
 
 
 def cases() -> None:
@@ -38,28 +25,6 @@ def cases() -> None:
             f"| {found.status} |",
             flush=True,
         )
-
-
-def drafts() -> None:
-    """A draft has a coverage model. The written configs have none, so they are given one too."""
-    print("| Lists | Coverage model | Written | Drafted | Difference |\n" + "| --- " * 5 + "|")
-    for name, case in WRITTEN.items():
-        config = SHARED / "cases" / f"{case}.toml"
-        with tempfile.TemporaryDirectory() as place:
-            files = []
-            for own, table in tomllib.loads(config.read_text())["lists"].items():
-                files.append(Path(place, f"{own}.csv"))
-                rows = read_text_csv(config.parent / table["path"])
-                rows.drop(columns="person_id").to_csv(files[-1], index=False)
-            draft(files, out := Path(place, "draft.toml"))
-            drafted = total_of_config(out, **POINT)
-        written = total_of_config(config, **POINT, coverage_model={"covariates": COVARIATES[name]})
-        for title, found, expected in (
-            ("without", *(own.details["without_coverage_model"] for own in (drafted, written))),
-            ("with", drafted.estimate, written.estimate),
-        ):
-            cells = f"{expected:,.0f} | {found:,.0f} | {found / expected - 1:+.2%}"
-            print(f"| {name} | {title} | {cells} |", flush=True)
 
 
 def losses() -> None:
@@ -84,4 +49,4 @@ def losses() -> None:
 
 
 if __name__ == "__main__":
-    {"cases": cases, "drafts": drafts, "losses": losses}[sys.argv[1]]()
+    {"cases": cases, "losses": losses}[sys.argv[1]]()

@@ -7,6 +7,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from estimation.capture.data import CaptureData
 from estimation.computing.steps import Steps
 from estimation.corrections.unplaced import with_unplaced_shared
 from estimation.links.links import Links
@@ -62,7 +63,7 @@ def linkage_free_route(prepared: Prepared, config: Config, steps: Steps) -> tupl
     return estimate_population(data, plan, steps.keyed(settings.model, names), sizes), links
 
 
-def linked_route(
+def linked_capture(
     db: duckdb.DuckDBPyConnection,
     inputs: Inputs,
     prepared: Prepared,
@@ -70,8 +71,8 @@ def linked_route(
     fitted: Mapping[tuple[str, ...], Links],
     config: Config,
     steps: Steps,
-) -> tuple[Estimates, dict[str, pd.DataFrame], Sequence[Notice]]:
-    """The estimates, the tables for the run's folder, and all the warnings so far."""
+) -> tuple[CaptureData, pd.DataFrame | None, object]:
+    """The capture data, any pairs to review, and the settings that those depend on."""
     settings, names = config.multiple_systems, tuple(sorted(config.linked_lists))
     assert settings is not None
     request = Request(
@@ -86,7 +87,21 @@ def linked_route(
         fitted,
     )
     key = names, settings.source, settings.link_on, decisions_hash(config)
-    data, review = linked_data(request, settings.source, key, config.uses, survey, steps)
+    return *linked_data(request, settings.source, key, config.uses, survey, steps), key
+
+
+def linked_route(
+    db: duckdb.DuckDBPyConnection,
+    inputs: Inputs,
+    prepared: Prepared,
+    survey: Survey | None,
+    fitted: Mapping[tuple[str, ...], Links],
+    config: Config,
+    steps: Steps,
+) -> tuple[Estimates, dict[str, pd.DataFrame], Sequence[Notice]]:
+    """The estimates, the tables for the run's folder, and all the warnings so far."""
+    names = sorted(config.linked_lists)
+    data, review, key = linked_capture(db, inputs, prepared, survey, fitted, config, steps)
     estimates = estimate_population(data, config.linked_plan, steps.keyed(key))
     counts = with_unplaced_shared(data).tables
     frame = capture_frame(counts, names, prepared.strata.keys, config.blocks, config.linked_lists)

@@ -106,9 +106,11 @@ class CaptureData:
         """The `listings`. Those of a capture table have a record for each person."""
         if self.listings is not None:
             return self.listings
-        cell, on_list = np.arange(len(self.cells)), (self.counts @ histories(len(self.lists))).T
+        # Sorted, so that fractions add up alike in any order of the lists.
+        on_list = [np.sort(self.counts[:, on]).sum(axis=1) for on in histories(len(self.lists)).T]
+        cell = np.arange(len(self.cells))
         return {
-            name: Listing(self.labelled, cell, np.zeros(len(cell)), people=people)
+            name: Listing(self.labelled, cell, np.zeros(len(cell)), cell < 0, people=people)
             for name, people in zip(self.lists, on_list, strict=True)
         }
 

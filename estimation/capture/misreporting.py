@@ -40,6 +40,12 @@ class Reports:
         return float(max(np.abs(first - second).sum() / 2 - noise, 0.0) / max(first.sum(), 1))
 
     @property
+    def changed(self) -> float:
+        """The share of the pairs whose two values differ, by more than a neighbouring band."""
+        apart = np.abs(self._ends[0] - self._ends[1]) > _NEAR * self._is_banded
+        return float(apart.sum() / max(len(apart), 1))
+
+    @property
     def gap_leaning(self) -> Floats:
         """By code: how prone to a gap the people with that value are."""
         known = self.pairs >= 0

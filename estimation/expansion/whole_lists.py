@@ -28,15 +28,14 @@ def with_lists_counted(
         lost = [s.estimate is None and bool(s.records or s.observed) for s in strata]
         kept = ~np.append(lost, False)[stratum]
         count = np.ones(len(listing.cell)) if listing.people is None else listing.people
-        by_cell = kept * np.array(
-            [sums(listing.cell, count * share, len(kept)) for share in (1.0, listing.duplicate)]
-        )
-        records, duplicates = by_cell.sum(axis=1).tolist()
+        kinds = 1.0, listing.duplicate, listing.unidentified
+        by_cell = kept * np.array([sums(listing.cell, count * own, len(kept)) for own in kinds])
+        records, duplicates, unknown = by_cell.sum(axis=1).tolist()
         if included is not None:
-            records -= max(round(records - duplicates - included.get(name, 0.0)), 0)
+            records -= max(round(records - duplicates - unknown - included.get(name, 0.0)), 0)
         whole = Enumeration(records, duplicates, 0.0, listing.duplicates_sd, 0.0)
 
-        total = replace(total, enumerations={**total.enumerations, name: whole})
+        total = _with_list(total, name, whole, unknown)
         strata = _with_records(strata, name, listing, by_cell, whole)
         domains = tuple(
             domain
@@ -56,12 +55,30 @@ def _with_records(
     if not keys[0].keys() <= listing.cells.codes.keys():
         return tuple(parts)
     part, estimated = listing.cells.part_among(keys), [p.estimate is not None for p in parts]
-    records, duplicates = (sums(part + 1, own, len(parts) + 1)[1:] * estimated for own in by_cell)
-    records *= whole.records / max(records.sum(), 1e-300)
-    share = duplicates / max(duplicates.sum(), 1e-300)
+    found = np.array([sums(part + 1, own, len(parts) + 1)[1:] * estimated for own in by_cell])
+    shares = found / np.maximum(found.sum(axis=1, keepdims=True), 1e-300)
+    records = found[0] * (whole.records / max(found[0].sum(), 1e-300))
     return tuple(
-        replace(each, enumerations={**each.enumerations, name: whole.part(float(n), float(s))})
-        for each, n, s in zip(parts, records, share, strict=True)
+        _with_list(each, name, whole.part(n, duplicates), unknown * float(by_cell[2].sum()))
+        for each, n, duplicates, unknown in zip(
+            parts, records.tolist(), *shares[1:].tolist(), strict=True
+        )
+    )
+
+
+def _with_list(part: Estimate, name: str, own: Enumeration, unidentified: float) -> Estimate:
+    """The list's `unidentified` people were estimated as if it had missed them, but it has them."""
+    part = replace(part, enumerations={**part.enumerations, name: own})
+    if not (unidentified and part.estimate and part.observed):
+        return part
+    missed = max(part.estimate - part.on_list[name], 1e-300)
+    unlisted = (part.estimate - part.observed) * max(1 - unidentified / missed, 0.0)
+    people = part.on_list[name] + unidentified
+    return replace(
+        part,
+        observed=part.estimate - unlisted,
+        on_list={**part.on_list, name: people},
+        lower=part.lower and max(part.lower, min(people, part.estimate)),
     )
 
 
@@ -79,6 +96,7 @@ def _weights(
     weight = 1.0 - listing.duplicate.astype(float)
     if by_model is not None:
         weight[: len(by_model)] *= by_model
+        weight[listing.unidentified] = by_model.mean()
     by_cell, sizes = sums(listing.cell, weight, len(kept)), [s.estimate or 0.0 for s in strata]
     placed = np.append(sizes, 0.0)[stratum] > 0
     held = sums(stratum[placed], by_cell[placed], len(sizes))

@@ -67,6 +67,12 @@ def _diagnosed(
     ):
         slight = Assumption.EQUAL_COVERAGE.passed(f"{gives} That is too little to matter.")
         return [slight._replace(effect=moved_by(move))], told
+    # Two estimates from the same data differ by chance as far as their variances do (Hausman,
+    # 1978).
+    noise = max((found.se or 0.0) ** 2 - (total.se or found.se or 0.0) ** 2, 0.0) ** 0.5
+    if not found.status.usable or noise > abs(move) * total.estimate:
+        reason = f"{gives} The matches are too few for that model to do better than none."
+        return [Assumption.EQUAL_COVERAGE.failed(Status.CAUTION, reason, moved_by(move))], told
     reason = (
         f"{gives} To use it, add the lines [coverage_model] and "
         f"covariates = {json.dumps(covariates, ensure_ascii=False)}{besides}."

@@ -104,6 +104,12 @@ class Estimate:
     def with_details(self, **details: Any) -> "Estimate":
         return replace(self, details={**self.details, **details})
 
+    def with_coverage_figures(self, name: str, figures: Mapping[str, Any]) -> "Estimate":
+        """With more figures beside the coverage of the list `name`, if that is shown."""
+        if name not in (coverage := self.details.get("coverage", {})):
+            return self
+        return self.with_details(coverage={**coverage, name: {**coverage[name], **figures}})
+
     def with_details_of(self, other: "Estimate", keys: Collection[str] | None = None) -> "Estimate":
         """With all of the `other`'s details, or with those of these `keys` that it has."""
         chosen = {key: v for key, v in other.details.items() if keys is None or key in keys}

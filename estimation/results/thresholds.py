@@ -45,8 +45,13 @@ UNCOVERED_P_VALUE = 0.01
 UNLISTED_WITH_TWO_LISTS = Limits(0.25)
 # A warning about the input enters the ledger if its cause could move the total by this share.
 WARNING_EFFECT = 0.01
-# The share of a list's persons whose rows seem to be of different people. Each loses one or more.
-MERGED_PEOPLE = Limits(0.01, 0.1)
+# The further people whom a list's ids hide, as a share of its persons. Each is lost from the list.
+MERGED_PEOPLE = Limits(0.01, 0.03)
+# The share of a list's records that are further rows of a person, and were not found to be.
+SPLIT_PEOPLE = Limits(0.03, 0.07)
+# The smaller share of two lists' records that cannot be matched. If they are the same people on
+# both, the total lacks them all.
+UNMATCHABLE_ON_TWO_LISTS = Limits(0.02)
 
 # ---- Both linkage-free models
 
@@ -172,6 +177,9 @@ UNCHECKED_SHARE = Limits(0.01, 0.2)
 COVERAGE_MISFIT = Limits(0.02)
 # The share of the matched people by which two lists' distributions of a covariate differ.
 CODED_DIFFERENTLY = Limits(0.05, 0.2)
+# A column is not chosen as a covariate if more of the matched people than this have two values of
+# it. Slips of typing give under half as many, even between poor lists.
+MOST_CHANGED = 0.25
 # The share of the people with no value of a covariate. About as much of its effect may be lost.
 IMPUTED = Limits(0.25)
 # The share of the audited records with a partner that are not in the population. Those whom only

@@ -51,7 +51,7 @@ def with_people_elsewhere(
 
 
 def _with_rate(part: Estimate, census: str, rate: float, size: float, level: float) -> Estimate:
-    if census not in (coverage := part.details.get("coverage", {})):
+    if census not in part.on_list:
         return part
     figures: list[float | None] = [None] * 3
     if size > 0:
@@ -60,5 +60,4 @@ def _with_rate(part: Estimate, census: str, rate: float, size: float, level: flo
         upper = betaincinv(found + 1, rest, 1 - tail) if rest else 1.0
         figures = [float(share * part.on_list[census]) for share in (rate, lower, upper)]
     names = (f"in_another_area{end}" for end in ("", "_lower", "_upper"))
-    own = coverage[census] | dict(zip(names, figures, strict=True))
-    return part.with_details(coverage=coverage | {census: own})
+    return part.with_coverage_figures(census, dict(zip(names, figures, strict=True)))

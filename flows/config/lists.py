@@ -124,6 +124,7 @@ class ListSettings(FileSettings):
             raise InputError(f"[lists.{name}] needs a path to its file, or a database.")
         values = {f.name for f in fields(Conventions)}
         settings = self.model_dump(exclude={"path", "database", "query", "derive", *values})
+        settings["id"] = None if self.id in derived else self.id
         for later in self.filters(name, derived):
             del settings["where"][later.column]
         return Source(

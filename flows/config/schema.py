@@ -54,6 +54,7 @@ class Config(Section):
     reference_date: Day | None = None
     sensitivity: Sensitivity = SENSITIVITY
     strata: Texts = []
+    cluster: Annotated[str, Field(min_length=1)] | None = None
     confidence: Confidence = 0.95
     rollups: list[Annotated[Texts, Field(min_length=1)]] | None = None
     report: bool = True
@@ -147,12 +148,18 @@ class Config(Section):
             fields={name: each.comparator() for name, each in self.fields.items()},
             strata=self.blocks,
             keys=self.keys,
-            identifiers=[rule[0] for rule in rules if rule == [Key(rule[0].column)]],
+            rules=rules,
             covariates=self.covariates,
             areas=list(filter(None, (design.area, design.design_strata, design.imputed)))
             if design
             else [],
             of_one_list=design.columns if design else {},
+            derived_ids={
+                name: own.id
+                for name, own in self.lists.items()
+                if own.id and own.id in self.derive | own.derive
+            },
+            cluster=self.cluster,
             weights=[design.weight] if design and design.weight else [],
             # The two-class model takes the lists as they are, as its paper does. So must another
             # linker's pairs, which may name any copy.
@@ -160,6 +167,7 @@ class Config(Section):
                 (self.multiple_systems and self.multiple_systems.source)
                 or (self.linkage_free and not self.by_two_classes)
             ),
+            reviewed=bool(self.multiple_systems and self.multiple_systems.decisions),
             derivations=[*own, *parse_derivations(formulas, self.reference_date)],
             reference_date=self.reference_date,
             model=self.model,
@@ -262,11 +270,6 @@ class Config(Section):
                 raise InputError(
                     f"lists.{name}.recode names '{column}', which is not used."
                     f" {suggestion(column, self.columns)}"
-                )
-            if settings.id in self.derive | settings.derive:
-                raise InputError(
-                    f"lists.{name}.id names '{settings.id}', which is derived. It must be a column "
-                    "of the list itself."
                 )
         if self.linkage_free:
             self._check_linkage_free(self.linkage_free)

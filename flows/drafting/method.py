@@ -5,12 +5,18 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from estimation.capture.table import MOST_LISTS
 from estimation.errors import InputError, counted
+from flows.config.execution import ExecutionSettings
+from flows.drafting.findings import findings
 from flows.drafting.text import ListFile, config_text
+from flows.drafting.trial import tried
 from linkage.coding.coder import spellings
 from linkage.drafting.columns import Column, lacks_header, profiled
 from linkage.drafting.plan import planned
+from linkage.drafting.sampling import sampled, whole
 from linkage.drafting.tables import TableRoles, table_roles
 from linkage.reading.ingest import StoredList
 from linkage.reading.source import COUNT_NAMES, Source
@@ -26,7 +32,7 @@ def draft(files: Sequence[Path], out: Path) -> str:
         raise InputError(f"Give each list's file once, and at most {MOST_LISTS} of them.")
     if len(files) > 1 and os.path.lexists(out):
         raise _exists(out)
-    stored, lists = _read(files)
+    stored, lists, frames = _read(files)
     tables = [table_roles(columns) for columns in lists]
     personal = any(column.role in _PERSONAL for columns in lists for column in columns)
     if all(tables) and (len(files) == 1 or not personal):
@@ -36,15 +42,13 @@ def draft(files: Sequence[Path], out: Path) -> str:
             f"{files[0]} is not a capture table, which has a 0/1 column for each list. For lists "
             "of people, give at least two files: darkfigure init FIRST SECOND."
         )
-    plan = planned(lists)
     folder = out.absolute().parent.resolve()
-    text = config_text(
-        plan,
-        [
-            ListFile(own.source.name, _from(folder, file), own.read_as)
-            for own, file in zip(stored, files, strict=True)
-        ],
-    )
+    written = [
+        ListFile(own.source.name, _from(folder, file), own.read_as)
+        for own, file in zip(stored, files, strict=True)
+    ]
+    trial = tried(planned(lists), written, files, frames)
+    text = config_text(trial.plan, written)
     try:
         with out.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -55,9 +59,14 @@ def draft(files: Sequence[Path], out: Path) -> str:
             f"The config cannot be written to {out}: {error.strerror}. Choose another with --out."
         ) from None
     config = shlex.quote(_argument(out))
-    return (
-        f"Wrote {out}, which compares {counted(len(plan.fields), 'field')}. Read the lines that "
-        f"are marked as a guess. Next:\n  darkfigure check {config}\n  darkfigure run {config}"
+    return "\n".join(
+        [
+            f"Wrote {out}, which compares {counted(len(trial.plan.fields), 'field')}.",
+            *findings(trial, stored),
+            "Read the lines that are marked as a guess. Next:",
+            f"  darkfigure check {config}",
+            f"  darkfigure run {config}",
+        ]
     )
 
 
@@ -65,18 +74,34 @@ def _exists(out: Path) -> InputError:
     return InputError(f"{out} already exists, and is left as it is. Name another with --out.")
 
 
-def _read(files: Sequence[Path]) -> tuple[list[StoredList], list[list[Column]]]:
+def _read(
+    files: Sequence[Path],
+) -> tuple[list[StoredList], list[list[Column]], dict[str, pd.DataFrame]]:
+    """The whole lists, the columns of a sample of them, and by name the rows of those sampled."""
     sources = [Source(name, file) for name, file in zip(_names(files), files, strict=True)]
-    with connect(None, 1) as db:
+    with connect(None, ExecutionSettings().cores) as db:
         stored = store_lists(db, sources, None)
-        lists = [[profiled(n, spellings(db, [own], n)[0]) for n in own.columns] for own in stored]
+        samples = sampled(db, stored) if len(files) > 1 else whole(db, stored)
+        lists = [
+            [profiled(name, spellings(db, [own], name)[0], places) for name in own.columns]
+            for own, places in samples
+        ]
+        frames = {
+            own.source.name: db.sql(
+                f"SELECT {', '.join(map(own.column, own.columns))} FROM {own.table}"
+            )
+            .df()
+            .set_axis(list(own.columns), axis=1)
+            for (own, _), before in zip(samples, stored, strict=True)
+            if own is not before
+        }
     for own, columns in zip(stored, lists, strict=True):
         if lacks_header(columns):
             raise InputError(
                 f"The first row of {own.source.label} seems to be a record. Add a header row that "
                 "names the columns."
             )
-    return stored, lists
+    return stored, lists, frames
 
 
 def _names(files: Sequence[Path]) -> list[str]:

@@ -9,7 +9,8 @@ import tomli_w
 
 from flows.output.text import printable
 from linkage.drafting.columns import Column
-from linkage.drafting.plan import Draft, Shared
+from linkage.drafting.plan import Draft
+from linkage.drafting.shared import Shared
 from linkage.drafting.vocabulary import heading_likeness
 from linkage.standardising.text import standard_text
 
@@ -23,8 +24,10 @@ _ABOUT = {
     "full_name": "whole names, with their words in any order",
     "text": "free text",
     "number": "ages, which may be a year out",
+    "days": "dates of an event, which may be some days out",
     "exact": "codes, which agree or do not",
 }
+_THRESHOLDS = {"number": [1], "days": [1, 7, 31]}
 _FEWEST_FIELDS = 3  # with fewer, matches and chance agreement cannot be told apart
 
 
@@ -35,7 +38,7 @@ class ListFile(NamedTuple):
 
 
 def config_text(plan: Draft, lists: Sequence[ListFile]) -> str:
-    names = _Names(plan)
+    names = ConfigNames(plan)
     sections = [
         [_INTRODUCTION.rstrip()],
         list(_top(plan, names)),
@@ -47,12 +50,26 @@ def config_text(plan: Draft, lists: Sequence[ListFile]) -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
-class _Names:
+class ConfigNames:
     """The config's name for each shared column, and for each source of a derived one."""
 
     def __init__(self, plan: Draft) -> None:
         self._taken: set[str] = set()
         self._shared = {group: self.fresh(group.head.heading) for group in plan.used}
+        self.person = self.fresh("person")
+        self.cluster = next(
+            (self._of_cluster(plan, i) for i, c in enumerate(plan.clusters) if c), ""
+        )
+
+    def _of_cluster(self, plan: Draft, i: int) -> str:
+        column = plan.clusters[i]
+        assert column is not None
+        same = (
+            g
+            for g in plan.used
+            if [*map(g.columns.get, range(len(plan.clusters)))] == plan.clusters
+        )
+        return next(map(self.of, same), None) or self.fresh(column.heading)
 
     def of(self, group: Shared) -> str:
         return self._shared[group]
@@ -85,25 +102,30 @@ def _line(key: str | Sequence[str], value: Any, guess: str = "") -> str:
     return f"{dotted} = {_value(value)}" + (f"  # guess: {guess}" if guess else "")
 
 
-def _top(plan: Draft, names: _Names) -> Iterator[str]:
+def _top(plan: Draft, names: ConfigNames) -> Iterator[str]:
     if plan.reference_date:
         yield _line("reference_date", plan.reference_date, "the day that the listed ages fit best")
+    if names.cluster:
+        yield _line("cluster", names.cluster, "a household, whose members may be missed together")
     yield "# No strata are needed, however long the lists. Add some for an estimate of each."
 
 
-def _list(plan: Draft, names: _Names, i: int, own: ListFile) -> Iterator[str]:
+def _list(plan: Draft, names: ConfigNames, i: int, own: ListFile) -> Iterator[str]:
     yield f"[lists.{_key(own.name)}]"
     yield _line("path", own.path)
     if own.read_as.get("inferred"):
         yield _line("encoding", own.read_as["encoding"], "the file does not say")
     if "sheet" in own.read_as:
         yield _line("sheet", own.read_as["sheet"])
+    if "table" in own.read_as:
+        yield _line("table", own.read_as["table"])
     mapped, formulas, recodes, formats = list[str](), list[str](), list[str](), set[str]()
 
     def formula(column: Column, name: str | None = None) -> str:
         """How the config refers to `column`, which is mapped to its heading if need be."""
         if column.function:
-            return f"{column.function}({', '.join(map(formula, column.sources))})"
+            arguments = [*map(formula, column.sources), *["1"] * (column.function == "prefix")]
+            return f"{column.function}({', '.join(arguments)})"
         name = name or names.fresh(column.heading, keep=False)
         formats.update(filter(None, [column.date_format]))
         if standard_text(name) != standard_text(column.heading):
@@ -127,27 +149,41 @@ def _list(plan: Draft, names: _Names, i: int, own: ListFile) -> Iterator[str]:
             formula(column, name)
         if recode := group.recodes.get(i):
             recodes.append(_line(["recode", name], dict(recode), "check it against the code book"))
-    if person := plan.identifiers.get(i):
-        shared = (names.of(group) for group in plan.used if group.columns.get(i) is person)
-        yield _line(
-            "id", next(shared, None) or formula(person), "rows that share it are one person"
-        )
+
+    def named(column: Column) -> str:
+        """By its shared name, if it has one."""
+        same = (g for g in plan.used if i in g.columns and g.columns[i].heading == column.heading)
+        return next(map(names.of, same), None) or formula(column)
+
+    people = plan.people[i]
+    if people.identifier:
+        yield _line("id", named(people.identifier), "rows that share it are one person")
+    elif people.known_by:
+        joined = f"join({', '.join(map(named, people.known_by))})"
+        formulas.append(_line(["derive", names.person], joined))
+        yield _line("id", names.person, "a person has several rows, which agree in these")
+    if names.cluster not in ("", *map(names.of, plan.used)):
+        if cluster := plan.clusters[i]:
+            formula(cluster, names.cluster)
+        else:
+            mapped.append(_line(["columns", names.cluster], "", "this list lacks it"))
     for form in sorted(formats)[:1]:
         yield _line("date_format", form, "the dates do not show whether the day is first")
     yield from (*mapped, *formulas, *recodes)
-    for heading, why in plan.left_out[i].items():
+    for heading, why in plan.left_out(i).items():
         yield f"# Left out {printable(_value(heading))}: {why}."
 
 
-def _fields(plan: Draft, names: _Names) -> Iterator[str]:
+def _fields(plan: Draft, names: ConfigNames) -> Iterator[str]:
     yield "# What is compared to tell whether two records are one person, and how."
     yield "[fields]"
     for group in plan.fields:
-        how = {"compare": "number", "thresholds": [1]} if group.preset == "number" else group.preset
+        limits = _THRESHOLDS.get(group.preset)
+        how = {"compare": group.preset, "thresholds": limits} if limits else group.preset
         yield _line(names.of(group), how, _ABOUT[group.preset])
 
 
-def _method(plan: Draft, names: _Names, lists: int) -> Iterator[str]:
+def _method(plan: Draft, names: ConfigNames, lists: int) -> Iterator[str]:
     if len(plan.fields) < _FEWEST_FIELDS:
         yield "# There are too few fields to weigh, so records are linked by rule."
         yield "[multiple_systems]"
@@ -163,15 +199,16 @@ def _method(plan: Draft, names: _Names, lists: int) -> Iterator[str]:
         yield _line("links", "auto")
 
 
-def _coverage_model(plan: Draft, names: _Names) -> Iterator[str]:
-    if not plan.covariates:
-        yield "# There is no coverage model: no column on every list tells kinds of people apart."
-        return
+def term_of(plan: Draft, group: Shared, name: str) -> str:
     function = "age" if plan.reference_date else "year"
-    terms = [
-        f"{function}({names.of(group)})" if group.role == "date" else names.of(group)
-        for group in plan.covariates
-    ]
+    return f"{function}({name})" if group.role == "date" else name
+
+
+def _coverage_model(plan: Draft, names: ConfigNames) -> Iterator[str]:
+    if not plan.covariates:
+        yield "# There is no coverage model: no steady column would improve the estimate."
+        return
+    terms = [term_of(plan, group, names.of(group)) for group in plan.covariates]
     yield "# Allow for the kinds of people whom the lists miss more often than others."
     yield "[coverage_model]"
     yield _line("covariates", terms, "what the chance of being listed may depend on")

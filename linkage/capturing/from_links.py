@@ -15,6 +15,7 @@ from estimation.computing.steps import Steps
 from estimation.links.links import Links
 from estimation.models.coverage.specification import CoverageModel
 from linkage.capturing.listings import listings_of, survey_matches
+from linkage.capturing.row_checks import split_people_checks, with_clusters
 from linkage.capturing.whole_census import whole_census
 from linkage.preparing.lists import Prepared
 from linkage.preparing.uses import Uses
@@ -26,6 +27,7 @@ def capture_data(prepared: Prepared, links: Links, uses: Uses, steps: Steps) -> 
     Links straight from `auto` have been summed by stratum already, in their `overlap`.
     """
     names, model = links.lists, uses.model.for_lists(links.lists)
+    links = with_clusters(links, prepared, uses.cluster)
     candidates = [
         variable
         for variable in prepared.candidates
@@ -50,7 +52,7 @@ def capture_data(prepared: Prepared, links: Links, uses: Uses, steps: Steps) -> 
         survey_matches=survey_matches(prepared, links, uses),
         individuals=individuals if links.fits or not links.overlap else None,
         candidates=candidates,
-        checks=links.checks,
+        checks=[*links.checks, *split_people_checks(links, prepared)],
         warnings=[*prepared.warnings, *links.warnings],
         diagnostics=links.diagnostics,
     )

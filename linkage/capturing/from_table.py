@@ -62,6 +62,9 @@ def read_capture_tables(
     roles, marks = _marks(rows, roles, columns, used)
     history = (marks == 1) @ (1 << np.arange(len(roles.lists)))
     if (nowhere := used & (history == 0) & (counts > 0)).any():
+        if (blank := nowhere & (marks == ABSENT).any(axis=1)).any():
+            remedy = "Fill in the gap: these people were seen, so it probably stands for a 1"
+            rows.refuse(blank, "has a gap, and no 1 for any other list", remedy)
         remedy = "Remove it: the people on no list are what is estimated"
         rows.refuse(nowhere, "is on no list", remedy)
     for name in roles.by if roles.count else ():

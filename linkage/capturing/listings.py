@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from estimation.capture.design import RecordKind
 from estimation.capture.groups import Labelled
 from estimation.capture.listing import Listing, SurveyMatches
 from estimation.computing.arrays import Flags, Ints, sums
@@ -18,13 +19,15 @@ def listings_of(prepared: Prepared, links: Links, uses: Uses) -> dict[str, Listi
     found = {}
     for j, name in enumerate(links.lists):
         own, near = prepared.lists[name], links.repeats[links.starts[j] : links.starts[j + 1]]
-        parts = [own, own.copies] if own.copies else [own]
-        columns = np.concatenate([_columns(part, uses) for part in parts])
+        columns = np.concatenate([_columns(part, uses) for part in own.parts])
         cells, cell = distinct_rows(columns)
-        duplicate = np.ones(len(cell), dtype=np.float32)
+        kind = np.repeat(range(len(own.parts)), [len(part.stratum) for part in own.parts])
+        duplicate = (kind == RecordKind.DUPLICATE).astype(np.float32)
         duplicate[: len(near)] = near
         doubt = DOUBT * float(near.sum()) if links.fits else 0.0
-        found[name] = Listing(_labelled(cells, prepared, uses), cell, duplicate, doubt)
+        found[name] = Listing(
+            _labelled(cells, prepared, uses), cell, duplicate, kind == RecordKind.UNMATCHABLE, doubt
+        )
     return found
 
 

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from estimation.computing.arrays import Flags, Ints
 from estimation.computing.parallel import thread_map
 from estimation.computing.steps import Steps
+from linkage.coding.damaged_codes import is_damaged
 from linkage.coding.packed import Packed, numbered
 from linkage.coding.persons import Persons
-from linkage.coding.reconciling import Values, reconcile
+from linkage.coding.reconciling import reconcile
+from linkage.coding.values import Values
 from linkage.reading.ingest import StoredList
 from linkage.standardising.calendars import EPOCHS, SPREADSHEET
 from linkage.standardising.columns import Kind
@@ -51,6 +53,20 @@ class CodedColumn:
     @property
     def has_partial_dates(self) -> bool:
         return any("partial_dates" in values.notes for values in self.by_list)
+
+    @property
+    def damaged(self) -> Flags:
+        """By code, and last for a gap: identifiers that have lost too much to name a person."""
+        noted = any({"masked_codes", "rounded_codes"} & own.notes.keys() for own in self.by_list)
+        found = np.zeros(len(self.values) + 1, dtype=bool)
+        found[:-1] = list(map(is_damaged, self.values)) if noted else False
+        return found
+
+    def without(self, i: int, rows: Flags) -> "CodedColumn":
+        """With a gap in these `rows` of list `i`."""
+        codes = list(self.codes)
+        codes[i] = np.where(rows, -1, codes[i])
+        return replace(self, codes=codes)
 
     def usual_spellings(self) -> list[str]:
         """For each value, the spelling that has lost least in an export, and then the commonest."""
@@ -114,14 +130,28 @@ class Coder:
         self._spelt, self._labels = dict(spelt), labels
         self._by_row: dict[tuple[str, Kind | None], CodedColumn] = {}
         self._by_record: dict[tuple[str, Kind | None], CodedColumn] = {}
+        self._blanked: dict[str, list[tuple[int, Flags]]] = {}
         self.persons: Sequence[Persons | None] = ()
 
     def by_row(self, name: str, kind: Kind | None) -> CodedColumn:
         if (name, kind) not in self._by_row:
             self._by_row[name, kind] = (
-                self._work(name)(name, kind) if kind else self.by_row(name, self._plain_kind(name))
+                self._blank(name, self._work(name)(name, kind))
+                if kind
+                else self.by_row(name, self._plain_kind(name))
             )
         return self._by_row[name, kind]
+
+    def blank(self, name: str, i: int, rows: Flags) -> None:
+        """From now on these `rows` of list `i` have a gap, whatever the column is read as."""
+        self._blanked.setdefault(name, []).append((i, rows))
+        for key in [key for key in self._by_row if key[0] == name]:
+            self._by_row[key] = self._blank(name, self._by_row[key])
+
+    def _blank(self, name: str, column: CodedColumn) -> CodedColumn:
+        for i, rows in self._blanked.get(name, ()):
+            column = column.without(i, rows)
+        return column
 
     def _plain_kind(self, name: str) -> Kind:
         """Text, unless some list holds dates: as text, their forms differ."""
@@ -164,12 +194,12 @@ class Coder:
 
     def add(self, name: str, spelt: Mapping[int, Spelt]) -> None:
         """A new column, or new values for an old one, in the lists at these positions."""
-        before = self._spelt.get(name) or map(_blank, next(iter(self._spelt.values())))
+        before = self._spelt.get(name) or map(_empty, next(iter(self._spelt.values())))
         self._spelt[name] = [spelt.get(i, old) for i, old in enumerate(before)]
         self._by_row = {key: column for key, column in self._by_row.items() if key[0] != name}
 
 
-def _blank(like: Spelt) -> Spelt:
+def _empty(like: Spelt) -> Spelt:
     values, place = like
     return Values(values.source, [""], np.array([len(place)]), frozenset()), np.zeros_like(place)
 

@@ -14,7 +14,7 @@ import pandas as pd
 from estimation.computing.distinct import distinct_rows
 from estimation.errors import InputError, suggestion
 from linkage.coding.coder import CodedColumn, Coder
-from linkage.coding.reconciling import Values
+from linkage.coding.values import Values
 from linkage.comparing.keys import FUNCTIONS, Key
 from linkage.standardising.columns import Conventions, Kind
 from linkage.standardising.dates import MONTH_NUMBERS

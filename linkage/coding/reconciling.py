@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import time, timedelta
 from itertools import compress
-from math import hypot
+from math import hypot, inf
 from operator import ne
 
-from estimation.computing.arrays import Ints
 from estimation.errors import InputError
-from linkage.reading.source import Source
-from linkage.standardising.calendars import SPREADSHEET, Epoch, zoned_time
+from linkage.coding.damaged_codes import mend_codes
+from linkage.coding.respelling import respell
+from linkage.coding.strange_years import mend_years
+from linkage.coding.titles import drop_titles
+from linkage.coding.values import Values
+from linkage.standardising.calendars import zoned_time
 from linkage.standardising.columns import TEXTUAL, Kind, standardise
 from linkage.standardising.dates import with_centuries
 from linkage.standardising.gaps import PLACEHOLDERS, PROGRAM_MARKERS, is_a_gap, placeholder_dates
@@ -23,6 +25,7 @@ from linkage.standardising.text import standard_text
 _MOST_UNREADABLE = 0.2
 # A value such as NA may be a name. It is warned of in more rows than any such name should have.
 _MARKER_ROWS, _MARKER_SHARE = 2, 0.005
+_MANY_READABLE = 20  # values, which show that a column is of its kind
 # Timestamps are taken to be a day early if the next days fit the other lists better by this many
 # standard errors, which chance does once in 30,000 columns.
 _A_DAY_EARLY = 4
@@ -33,23 +36,6 @@ _REMEDIES = {
     "number": "Write plain numbers, or list the markers under missing",
     "place": 'Write places as "latitude, longitude", or list the markers under missing',
 }
-
-
-@dataclass
-class Values:
-    """One list's distinct values of a column. `notes` counts the rows behind each warning code."""
-
-    source: Source
-    raw: Sequence[str]
-    rows: Ints
-    markers_elsewhere: frozenset[str]
-    epoch: Epoch = SPREADSHEET
-    standard: Sequence[str | None] = ()
-    notes: dict[str, int] = field(default_factory=dict)
-
-    def note(self, code: str, marked: list[bool]) -> None:
-        if any(marked):
-            self.notes[code] = self.notes.get(code, 0) + int(self.rows[marked].sum())
 
 
 def reconcile(lists: Sequence[Values], name: str, kind: Kind, *, labels: bool = False) -> None:
@@ -68,6 +54,16 @@ def reconcile(lists: Sequence[Values], name: str, kind: Kind, *, labels: bool = 
             except InputError as error:
                 place = f"In {values.source.label}, column '{values.source.own_name(name)}'"
                 raise InputError(f"{place}: {error}") from None
+    if kind == "date":
+        mend_years(lists)
+    if kind in ("name", "full_name"):
+        for values in lists:
+            _blank_numbers(values)
+        drop_titles(lists, whole_names=kind == "full_name")
+    if kind == "text" and not labels:
+        mend_codes(lists)
+    if kind in ("name", "full_name") or (kind == "text" and not labels):
+        respell(lists)
     if kind in ("text", "name"):
         _reconcile_separators(lists, names=kind == "name", labels=labels)
     if kind == "text":
@@ -75,7 +71,7 @@ def reconcile(lists: Sequence[Values], name: str, kind: Kind, *, labels: bool = 
     if kind == "full_name":
         ordered = sorted_words({text for values in lists for text in values.standard if text})
         for values in lists:
-            values.standard = [ordered.get(text or "", text) for text in values.standard]
+            values.change(ordered)
 
 
 def _blank_markers(values: Values, own: set[str], elsewhere: set[str]) -> None:
@@ -105,9 +101,14 @@ def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
     if None not in texts and gaps.isdisjoint(texts) and kind != "date":
         values.standard = texts
         return
+    # Among dates or numbers, a word that recurs says "not known" in some language.
+    readable = sum(map(bool, texts)) >= _MANY_READABLE
+    least = max(_MARKER_ROWS, _MARKER_SHARE * values.rows.sum()) if readable else inf
     placeholder = [
-        text in gaps or (text is None and raw.strip().lower() in PLACEHOLDERS)
-        for raw, text in zip(values.raw, texts, strict=True)
+        text in gaps
+        or (text is None and raw.strip().lower() in PLACEHOLDERS)
+        or (text is None and rows > least and not any(map(str.isdigit, raw)))
+        for raw, text, rows in zip(values.raw, texts, values.rows.tolist(), strict=True)
     ]
     values.note("placeholder_values", placeholder)
     values.standard = ["" if gap else text for gap, text in zip(placeholder, texts, strict=True)]
@@ -123,6 +124,18 @@ def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
         for text, rows in zip(values.standard, values.rows.tolist(), strict=True):
             if text and text.isdigit():
                 known[text] += rows
+
+
+def _blank_numbers(values: Values) -> None:
+    """A number is no name, unless so many are that the column must hold codes."""
+    numbers = [
+        bool(text and text[0].isdigit() and text.replace(" ", "").isdigit())
+        for text in values.standard
+    ]
+    if 0 < values.rows[numbers].sum() < _MOST_UNREADABLE * values.rows.sum():
+        values.change(
+            dict.fromkeys(map(str, compress(values.standard, numbers)), ""), "unreadable_values"
+        )
 
 
 def _complete_dates(values: Values, kind: Kind, known: Counter[str]) -> None:
@@ -179,8 +192,7 @@ def _reconcile_separators(lists: Sequence[Values], *, names: bool, labels: bool)
     for values in lists:
         if kept and not labels:
             values.note("separators_kept", [text in kept for text in values.standard])
-        if changes:
-            values.standard = [changes.get(text or "", text) for text in values.standard]
+        values.change(changes)
 
 
 def _reconcile_zeros(lists: Sequence[Values]) -> None:
@@ -201,5 +213,4 @@ def _reconcile_zeros(lists: Sequence[Values]) -> None:
         changes = {
             text: code for code, texts in padded.items() if code not in distinct for text in texts
         }
-        if changes:
-            values.standard = [changes.get(text or "", text) for text in values.standard]
+        values.change(changes)

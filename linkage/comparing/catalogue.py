@@ -17,13 +17,14 @@ PRESETS = {
 }
 # Each level has its own m to fit, and needs matches of its own.
 MOST_THRESHOLDS = 10
-# Defaults are conventions: this similarity, one and two edits, and a kilometre.
+# Defaults are conventions: this similarity, one and two edits, a day, a week and a month, and a km.
 _USUAL_SIMILARITY = 0.85
 
 _SIMILARITIES = (*strings.SIMILARITIES, *strings.RECORDLINKAGE_SIMILARITIES)
 _DISTANCES = {
     "edit_distance": (strings.by_edit_distance, (1.0, 2.0)),
     "number": (distances.by_difference, ()),
+    "days": (distances.by_days, (1.0, 7.0, 31.0)),
     "geo": (distances.by_kilometres, (1.0,)),
 }
 
@@ -47,7 +48,7 @@ def comparator(compare: str, thresholds: Sequence[float] | None = None) -> Compa
     if compare in _DISTANCES:
         build, default = _DISTANCES[compare]
         limits = sorted(set(thresholds or default))
-        whole = compare == "edit_distance"
+        whole = compare in ("edit_distance", "days")
         if not all(0 < limit < 1e15 and not (whole and limit % 1) for limit in limits):
             kind = "whole numbers" if whole else "distances"
             raise InputError(f"The thresholds of '{compare}' are {kind} above 0.")

@@ -1,4 +1,4 @@
-"""Comparators by distance: between numbers, and between places on the globe."""
+"""Comparators by distance: between numbers, between dates, and between places on the globe."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from estimation.computing.arrays import Floats, Ints
+from estimation.errors import counted
 from linkage.comparing.comparator import Comparator, NearPairs, Values, paired_by, pairs_in_ranges
+from linkage.standardising.calendars import day_numbers
 
 _EARTH_RADIUS_KM = 6371.0
 # 1.1 - 1.0 comes out a little above 0.1.
@@ -20,6 +22,25 @@ def by_difference(limits: Sequence[float]) -> Comparator:
     return Comparator(names, partial(_near_numbers, tuple(limits)), "number", paired=paired)
 
 
+def by_days(limits: Sequence[float]) -> Comparator:
+    """A level for each greatest number of days between two dates; ascending."""
+    names = tuple(f"within {counted(limit, 'day')}" for limit in limits)
+    paired = paired_by(partial(_number_levels, tuple(limits)), _days)
+    return Comparator(names, partial(_near_dates, tuple(limits)), "date", paired=paired)
+
+
+def _days(dates: Values) -> Floats:
+    """A partial date is near to no other."""
+    digits = np.array(dates, dtype=np.int64)
+    return np.where(np.isnan(days := day_numbers(digits)), -1e9 - 1e6 * digits, days)
+
+
+def _near_dates(
+    limits: tuple[float, ...], left: Values, right: Values, threads: int
+) -> Iterator[NearPairs]:
+    return _within(limits, _days(left), _days(right))
+
+
 def by_kilometres(limits: Sequence[float]) -> Comparator:
     """A level for each greatest distance between two values of "latitude, longitude"."""
     names = tuple(f"within {limit:g} km" for limit in limits)
@@ -31,7 +52,10 @@ def by_kilometres(limits: Sequence[float]) -> Comparator:
 def _near_numbers(
     limits: tuple[float, ...], left: Values, right: Values, threads: int
 ) -> Iterator[NearPairs]:
-    a, b = np.array(left, dtype=float), np.array(right, dtype=float)
+    return _within(limits, np.array(left, dtype=float), np.array(right, dtype=float))
+
+
+def _within(limits: tuple[float, ...], a: Floats, b: Floats) -> Iterator[NearPairs]:
     order = np.argsort(b)
     for level, limit in enumerate(limits, start=1):
         first = np.searchsorted(b[order], a - limit - _SLACK)

@@ -24,6 +24,7 @@ class KeyValues:
 
     spellings: Spellings | None = None
     dates: Sequence[str] = ()  # by code, if some of them are partial
+    damaged: Sequence[int] = ()  # the codes that have lost too much to link by themselves
 
 
 class Keyed(NamedTuple):
@@ -43,6 +44,8 @@ def rounds(parts: Sequence[Ints], values: Sequence[KeyValues]) -> Iterator[Keyed
     Each of `parts` has a code for every record. A record's keys are all the combinations of its
     spellings, and it has none if a part is missing.
     """
+    if len(parts) == 1 and len(values[0].damaged):
+        parts = [np.where(np.isin(parts[0], values[0].damaged), -1, parts[0])]
     record = np.flatnonzero(np.all([codes >= 0 for codes in parts], axis=0))
     columns: list[Ints] = []
     for codes, own in zip(parts, values, strict=True):

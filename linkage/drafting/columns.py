@@ -12,24 +12,36 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from estimation.computing.arrays import Ints
+from estimation.computing.arrays import Flags, Ints
 from estimation.errors import InputError
-from linkage.coding.coder import CodedColumn, Coder, Spelt, dated
+from linkage.coding.coder import CodedColumn, Coder, Spelt, dated, kept_rows
 from linkage.coding.deriving import Derivation, derive
 from linkage.drafting.vocabulary import NAMES, meaning
 from linkage.standardising.columns import Kind
 from linkage.standardising.dates import MONTH_NUMBERS
+from linkage.standardising.romanising import (
+    LATIN,
+    consonants,
+    romanised,
+    script_of,
+    with_particles_joined,
+)
 
 Role = Literal[
     "row number", "empty", "date", "year", "month", "day", "age", "category", "name", "whole name",
-    "phrase", "code",
+    "phrase", "code", "amount", "initial",
 ]  # fmt: skip
+NAME_ROLES = ("name", "whole name")
 
 # A column is of a kind if this share of its values are. The rest may be slips and markers.
 MOSTLY = 0.9
 # A category has at most this many values, with at least this many records for each on average.
 MOST_VALUES, _RECORDS_A_VALUE = 60, 5
 _SAMPLE = 2000
+_FEWEST_LETTERS = 10  # of initials; fewer are the codes of some category
+_NEARLY_ONE_SEX = 0.95
+_A_GENERATION = 25  # years, which dates of birth span and dates of events seldom do
+_DECIMAL = re.compile(r"[-+$£€]?\d[\d, ]*\.(\d+)|[-+]?\d+,(\d{1,2}|\d{4,})")
 # Even short lists with little overlap have this share of their names in common.
 _AMONG_WORDS = 0.2
 _LONG_NUMBER = re.compile(r"(?:\d[-/. ]?){5,}")  # a year may well be a heading
@@ -48,6 +60,12 @@ class Column:
     date_format: str | None = None  # where the order of day and month had to be guessed
     function: str | None = None
     sources: tuple["Column", ...] = ()
+    places: Ints | None = field(default=None, repr=False)  # of its rows in the file
+
+    @property
+    def read(self) -> list["Column"]:
+        """The columns of the file that it comes from."""
+        return [own for source in self.sources for own in source.read] or [self]
 
     @property
     def codes(self) -> Ints:
@@ -62,6 +80,37 @@ class Column:
     @cached_property
     def filled(self) -> float:
         return float((self.codes >= 0).mean())
+
+    @cached_property
+    def chance(self) -> float:
+        """That two people agree on it."""
+        return float((self.shares**2).sum())
+
+    @cached_property
+    def is_an_initial(self) -> bool:
+        letters = (self.shares.index.str.len() == 1) & self.shares.index.str.isalpha()
+        return bool(self.usual_values > _FEWEST_LETTERS and self.shares[letters].sum() > MOSTLY)
+
+    @property
+    def is_two_valued(self) -> bool:
+        """Whether it could be a person's sex."""
+        largest = self.shares.nlargest(2)
+        return (
+            self.role == "category" and largest.sum() > MOSTLY and largest.max() < _NEARLY_ONE_SEX
+        )
+
+    @cached_property
+    def years_spanned(self) -> float:
+        """By most of a column of dates, years or ages."""
+        years = self.numbers // (10_000 if self.role == "date" else 1)
+        passed = self.shares.groupby(years.to_numpy()).sum().cumsum()
+        return float(
+            np.ptp(passed.index[np.minimum(passed.searchsorted([0.05, 0.95]), len(passed) - 1)])
+        )
+
+    @property
+    def spans_generations(self) -> bool:
+        return self.years_spanned > _A_GENERATION
 
     @cached_property
     def usual_values(self) -> int:
@@ -86,8 +135,12 @@ class Column:
             return "empty"
         if self.coded.kind == "date":
             return "date"
+        if self.function == "prefix" or self.is_an_initial:
+            return "initial"
         if self.function:
             return "age" if self.function == "age" else "whole name"
+        if _are_amounts(self.spelt[0].raw):
+            return "amount"
         if self._counts_rows():
             return "row number"
         if part := self._number_role(said):
@@ -128,29 +181,46 @@ class Column:
             return False
         digits = self.shares.index.str.extract(r"^\D*(\d{1,15})$")[0].astype(float)
         steps = np.diff(np.append(digits, np.nan)[self.codes])
-        return bool(np.mean(steps == 1) > MOSTLY)
+        wanted = 1 if self.places is None else np.diff(self.places)
+        return bool(max(np.mean(steps == wanted), np.mean(steps == 1)) > MOSTLY)
 
 
-def profiled(heading: str, spelt: Spelt) -> Column:
+def _are_amounts(raw: Sequence[str]) -> bool:
+    """Numbers with decimals. A year or a code that a program wrote as 1957.0 is none."""
+    sample = [text.strip() for text in raw[:: len(raw) // _SAMPLE + 1] if text.strip()]
+    decimals = [found[1] or found[2] for text in sample if (found := _DECIMAL.fullmatch(text))]
+    months = all(len(own) == 2 and "01" <= own <= "12" for own in decimals)
+    return 2 * sum(own != "0" for own in decimals) > len(sample) and not months
+
+
+def profiled(heading: str, spelt: Spelt, places: Ints | None = None) -> Column:
     """A column is read as dates if it can be, and if its form or its heading says that it is."""
     values, place = spelt
     sample = [raw.strip() for raw in values.raw[:: len(values.raw) // _SAMPLE + 1] if raw.strip()]
     like_dates = sum(
-        bool(_NEAR_DATE.fullmatch(raw) or re.fullmatch(r"\d{8}", raw)) for raw in sample
+        bool(_NEAR_DATE.fullmatch(raw) or re.fullmatch(r"\d{7,8}", raw)) for raw in sample
     )
-    if dated(values.raw) or like_dates > MOSTLY * len(sample) or meaning(heading) == "birth":
+    plain, named = dated(values.raw), meaning(heading) == "birth"
+    if plain or named or (like_dates > MOSTLY * len(sample) and not _are_amounts(values.raw)):
         for form in (None, "%d/%m/%Y", "%d/%m/%y"):
             conventions = replace(values.source.conventions, date_format=form)
             given = replace(values, source=replace(values.source, conventions=conventions)), place
             with suppress(InputError):
-                coded = _coded(heading, given, "date")
-                column = Column(heading, given, coded, form)
-                days = pd.Series(coded.values, dtype=str).str.replace("00$", "01", regex=True)
-                real = pd.to_datetime(days, format="%Y%m%d", errors="coerce")
-                whole = column.shares[real.notna().to_numpy()].sum()
-                if dated(values.raw) or whole > 0.5:
+                column = Column(heading, given, _coded(heading, given, "date"), form, places=places)
+                month, day = column.numbers // 100 % 100, column.numbers % 100
+                real = month.between(1, 12) & (day <= 31)
+                if plain or column.shares[real].sum() > (0.5 if named else MOSTLY):
                     return column
-    return Column(heading, spelt, _coded(heading, spelt, "text"))
+    return Column(heading, spelt, _coded(heading, spelt, "text"), places=places)
+
+
+def with_rows(column: Column, keep: Flags) -> Column:
+    """As if the list had only the marked rows."""
+    if keep.all():
+        return column
+    spelt, places = kept_rows(column.spelt, keep), column.places
+    found = profiled(column.heading, spelt, None if places is None else places[keep])
+    return replace(found, date_format=column.date_format)
 
 
 def derived(
@@ -158,8 +228,8 @@ def derived(
 ) -> Column:
     names = tuple(f"c{i}" for i in range(len(sources)))
     coder = Coder({name: [own.spelt] for name, own in zip(names, sources, strict=True)}, ())
-    derive(coder, Derivation("made", function, names, (), day))
-    kinds: dict[str, Kind] = {"date": "date", "join": "full_name", "age": "text"}
+    derive(coder, Derivation("made", function, names, (1,) * (function == "prefix"), day))
+    kinds: dict[str, Kind] = {"date": "date", "join": "full_name", "age": "text", "prefix": "text"}
     coded = coder.by_row("made", kinds[function])
     return Column(heading, coder.spelt("made")[0], coded, None, function, tuple(sources))
 
@@ -183,7 +253,22 @@ def _mapped(column: CodedColumn, change: Callable[[str], str]) -> CodedColumn:
     return CodedColumn(column.kind, values, [np.append(code, -1)[column.codes[0]]], [own])
 
 
-def equally_precise(columns: Sequence[Column]) -> list[Column]:
+def comparable(columns: Sequence[Column]) -> list[Column]:
+    """For pairing only: with names in any script as their consonants, and dates equally precise."""
+    names = [column for column in columns if column.role in NAME_ROLES]
+    if len({script_of(text) == LATIN for column in names for text in column.texts}) > 1:
+        columns = [
+            replace(c, coded=_mapped(c.coded, _sounds)) if c in names else c for c in columns
+        ]
+    return _equally_precise(columns)
+
+
+def _sounds(name: str) -> str:
+    words = with_particles_joined(romanised(name)).split()
+    return " ".join(sorted(filter(None, map(consonants, words)))) or name
+
+
+def _equally_precise(columns: Sequence[Column]) -> list[Column]:
     """With dates cut to the month, or to the year, if most of one column's go no further."""
     dates = [column.shares for column in columns if column.role == "date"]
     for lacking in ("0000", "00"):
@@ -210,6 +295,10 @@ def with_derived(own: Sequence[Column], others: Sequence[Sequence[Column]]) -> I
             with suppress(InputError):
                 yield derived("date", [year], "dob")
     names = [column for column in own if column.role == "name"]
+    if any(column.is_an_initial for column in theirs):
+        yield from (derived("prefix", [c], c.heading) for c in names if not c.is_an_initial)
+    if any(len(parts_of(c, names)) > 1 for c in own if c.role == "whole name"):
+        return
     for whole in (column for column in theirs if column.role == "whole name"):
         if len(inside := parts_of(whole, names)) > 1:
             yield derived("join", inside, whole.heading)

@@ -6,21 +6,25 @@ and those records then show which columns agree, and how their codes translate.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from rapidfuzz.fuzz import ratio
 
-from estimation.computing.arrays import Ints
-from linkage.drafting.columns import MOSTLY, Column, equally_precise
+from estimation.computing.arrays import Floats, Ints
+from linkage.drafting.columns import MOSTLY, NAME_ROLES, Column, comparable
 from linkage.drafting.vocabulary import SAME_MEANING, SEXES, heading_likeness
 from linkage.preparing.mismatches import sampling_step, sure_pairs, usual_partners
+from linkage.standardising.calendars import day_numbers
 from linkage.standardising.partial import middle
 
 Pairs = tuple[Ints, Ints]
+Texts = NDArray[np.object_]
 
 # Sure pairs are sought on up to this many of this many columns, and are believed if there are this
 # many of them and chance would give at most this share.
@@ -34,7 +38,13 @@ _LEAST_AGREEMENT, _LEAST_TRANSLATED = 0.3, 0.6
 _LEAST_LIKENESS = 0.3
 _HEADING_WEIGHT = 0.2  # enough to break a tie, and not to overrule the values
 # Of this many pairs, unrelated texts are closer to their partner than to a stranger in half.
-_COMPARED, _CLOSER = 1000, 0.75
+_COMPARED, _CLOSER = 400, 0.75
+_AS_LONG = 0.6  # the shorter of two columns of one thing, beside the longer
+_UNUSABLE = ("row number", "empty", "amount")
+_WORDS, _NUMBERS = (*NAME_ROLES, "phrase"), ("category", "age", "day", "month", "code")
+# Dates are compared by their distance if this share of the sure pairs differ, most of them by a
+# month or less. Of slips of typing, only a quarter do.
+_DAYS_APART, _A_MONTH = 0.05, 31
 _FEWEST_SHOWN = 8  # rows with a value, or it could be one person's
 
 
@@ -51,42 +61,81 @@ class Match:
 
 def paired(first: Sequence[Column], second: Sequence[Column]) -> tuple[list[Match], Pairs | None]:
     """The matching columns, and the rows that are surely one person."""
-    cut = equally_precise(given := [*first, *second])
+    cut = comparable(given := [*first, *second])
     matches, pairs = _paired(cut[: len(first)], cut[len(first) :])
     whole = dict(zip(cut, given, strict=True))
     return [replace(m, first=whole[m.first], second=whole[m.second]) for m in matches], pairs
 
 
 def _paired(first: Sequence[Column], second: Sequence[Column]) -> tuple[list[Match], Pairs | None]:
-    usable = ([c for c in own if c.role not in ("row number", "empty")] for own in (first, second))
-    possible = list(product(*usable))
+    usable = ([c for c in own if c.role not in _UNUSABLE] for own in (first, second))
+    # A name's initial is only for a list that has no more of it.
+    possible = [
+        (a, b)
+        for a, b in product(*usable)
+        if "prefix" not in (a.function, b.function)
+        or (a.role == b.role and a.function != b.function)
+    ]
     by_values = _best(filter(None, (_by_values(a, b) for a, b in possible)))
     if (pairs := _sure(by_values)) is None:
-        return [match for match in by_values if match.score >= _LEAST_LIKENESS], None
+        return [m for m in by_values if m.score >= _LEAST_LIKENESS and not _by_accident(m)], None
     shown = filter(None, (_by_records(a, b, pairs) for a, b in possible))
-    # Names and addresses may be close where they are seldom equal.
-    named = [
-        replace(match, score=0.0)
-        for match in by_values
-        if match.first.role == match.second.role
-        and match.first.role in ("name", "whole name", "phrase")
-        and heading_likeness(match.first.heading, match.second.heading) >= SAME_MEANING
-        and _alike_in_part(match, pairs)
+    # Names and addresses may be close where they are seldom equal. So may dates of events.
+    close = [
+        Match(a, b, _LEAST_AGREEMENT * share + bool(a.sources or b.sources), share / 2)
+        for a, b in possible
+        if (share := _closeness(a, b, pairs)) > _CLOSER
     ]
-    return _best([*shown, *named]), pairs
+    return _best([*shown, *close]), pairs
 
 
-def _alike_in_part(match: Match, pairs: Pairs) -> bool:
-    """Whether one person's two values are more alike than two people's."""
+def _by_accident(match: Match) -> bool:
+    """Any two columns of small numbers have values in common, so their headings must agree too."""
+    columns = match.first, match.second
+    numbers = all(c.role in _NUMBERS and c.numbers.lt(10_000).mean() > MOSTLY for c in columns)
+    return numbers and not heading_likeness(match.first.heading, match.second.heading)
+
+
+def _closeness(a: Column, b: Column, pairs: Pairs) -> float:
+    """The share of the pairs in which one person's two values are closer than two people's."""
+    words = a.role in _WORDS and b.role in _WORDS
+    if not (words or a.role == b.role == "date"):
+        return 0.0
     own, other = (
-        np.append(column.coded.values, "")[column.codes[rows[:_COMPARED]]]
-        for column, rows in zip((match.first, match.second), pairs, strict=True)
+        np.append(column.coded.values, "")[column.codes[rows[:: len(rows) // _COMPARED + 1]]]
+        for column, rows in zip((a, b), pairs, strict=True)
     )
     both = (own != "") & (other != "")
     own, other = own[both], other[both]
+    if len(own) < _FEWEST_PAIRS:
+        return 0.0
+    if not words:
+        return float((_days_between(own, other) <= _A_MONTH).mean())
+    # A surname is like a whole name, but is only a part of it.
+    lengths = sorted(float(np.mean(list(map(len, each)))) for each in (own, other))
     strangers = np.roll(other, len(other) // 2)
-    closer = [ratio(a, b) > ratio(a, c) for a, b, c in zip(own, other, strangers, strict=True)]
-    return sum(closer) > _CLOSER * len(closer)
+    closer = [ratio(x, y) > ratio(x, z) for x, y, z in zip(own, other, strangers, strict=True)]
+    return float(np.mean(closer)) * (lengths[0] > _AS_LONG * lengths[1] or _same_heading(a, b))
+
+
+def _same_heading(a: Column, b: Column) -> bool:
+    return heading_likeness(a.heading, b.heading) >= SAME_MEANING
+
+
+def _days_between(first: Texts, second: Texts) -> Floats:
+    return np.asarray(
+        abs(day_numbers(first.astype(np.int64)) - day_numbers(second.astype(np.int64)))
+    )
+
+
+def are_days_apart(match: Match, pairs: Pairs) -> bool:
+    """Whether one person's two dates are often different, but close, as dates of death are."""
+    if not match.first.role == match.second.role == "date":
+        return False
+    ends = zip((match.first, match.second), pairs, strict=True)
+    days = _days_between(*(np.append(c.coded.values, "0")[c.codes[rows]] for c, rows in ends))
+    near = ((days > 0) & (days <= _A_MONTH)).sum()
+    return bool(near > max(_DAYS_APART * len(days), (days > _A_MONTH).sum()))
 
 
 def _best(matches: Iterable[Match]) -> list[Match]:
@@ -207,10 +256,10 @@ def days_of_ages(dates: Column, ages: Column, pairs: Pairs) -> Iterator[date]:
     """The day on which the people in `pairs` had these ages, if there is one."""
     born = np.array([*map(middle, dates.coded.values), None], dtype=float)[dates.codes[pairs[0]]]
     birthday = born + 10_000 * np.append(ages.numbers, np.nan)[ages.codes[pairs[1]]]
-    digits = pd.Series(birthday[~np.isnan(birthday)].astype(np.int64)).astype(str)
-    days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce").dropna()
+    days = day_numbers(birthday[~np.isnan(birthday)].astype(np.int64))
+    days = np.sort(days[~np.isnan(days)])
     # Each last birthday is in the year before the day, which so ends the fullest such year.
-    if len(days) and ((days - days.median()).abs().dt.days < 366).mean() > 0.75:
-        ends = np.sort(days.to_numpy())
-        fitting = np.arange(len(ends)) - np.searchsorted(ends, ends - np.timedelta64(364, "D"))
-        yield pd.Timestamp(ends[fitting.argmax()]).date()
+    if len(days) and (abs(days - np.median(days)) < 366).mean() > 0.75:
+        fitting = np.arange(len(days)) - np.searchsorted(days, days - 364)
+        with suppress(OverflowError):
+            yield date(1970, 1, 1) + timedelta(days[fitting.argmax()])

@@ -66,6 +66,7 @@ def table_roles(columns: Sequence[Column]) -> TableRoles | None:
         rest = [c for c in rest if c is not count]
     by = [c for c in rest if count and 1 < len(c.shares) <= len(c.codes) / 2]
     on = np.any([np.append(c.shares.index.isin(YES), False)[c.codes] for c in lists], axis=0)
+    on |= np.any([(c.codes < 0) & bool(NO & {*c.coded.values}) for c in lists], axis=0)  # a gap
     people = np.append(count.numbers > 0, False)[count.codes] if count else True
     return TableRoles(
         [c.heading for c in lists],

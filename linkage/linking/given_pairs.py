@@ -14,8 +14,8 @@ from estimation.computing.arrays import Floats, Ints
 from estimation.errors import InputError, suggestion
 from linkage.coding.coder import spellings
 from linkage.linking.sources import Request
-from linkage.preparing.columns import persons_of
 from linkage.preparing.lists import SAME_PERSON
+from linkage.preparing.persons import persons_of
 from linkage.reading.ingest import StoredList, ingest
 from linkage.reading.source import Source
 from linkage.standardising.text import standard_code, standard_name, standard_text, standard_texts

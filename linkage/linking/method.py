@@ -67,7 +67,7 @@ def _with_guessed_fields(
 
     def prepared() -> Prepared:
         fields = guessed_fields(lined_up(request.db, request.lists, uses), columns)
-        own = replace(uses, fields=fields, keys=(), identifiers=())
+        own = replace(uses, fields=fields, keys=(), rules=())
         whole = prepare(request.db, request.lists, own, Inline(steps.threads))
         return in_sampled_areas(whole, survey) if survey else whole
 

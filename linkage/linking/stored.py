@@ -42,9 +42,8 @@ def store_weights(
     """By list and record: first those in use, and then the others."""
     db.execute('CREATE OR REPLACE TABLE weights (list TEXT, "row" BIGINT, weight DOUBLE)')
     for name, weight in weights.items():
-        own = prepared.lists[name]
-        parts = prepared.sampled.parts if prepared.sampled else (own, own.copies)
-        row = np.concatenate([part.file_row for part in parts if part])
+        parts = prepared.sampled.parts if prepared.sampled else prepared.lists[name].parts
+        row = np.concatenate([part.file_row for part in parts])
         order = np.argsort(row, kind="stable")
         db.register("found", pd.DataFrame({"row": row[order], "weight": weight[order]}))
         db.execute("INSERT INTO weights SELECT ?, * FROM found", [name]).unregister("found")

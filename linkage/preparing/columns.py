@@ -1,7 +1,8 @@
 """From each list's rows to its records: derive columns, apply `where`, and gather by `id`."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
@@ -9,19 +10,17 @@ import numpy as np
 from estimation.computing.arrays import Flags, Ints
 from estimation.computing.steps import Steps
 from estimation.errors import InputError
-from estimation.results import thresholds
 from estimation.results.ledger import Notice, moved_by
 from linkage.coding.coder import CodedColumn, Coder, Spelt, kept_rows, spelt_columns
 from linkage.coding.deriving import Derivation, derive
-from linkage.coding.persons import MOST_SPELLINGS, Persons
+from linkage.coding.persons import Persons
 from linkage.preparing.lists import SAME_PERSON
+from linkage.preparing.nobody import no_people
 from linkage.preparing.notices import about_links
+from linkage.preparing.persons import id_doubts, persons_by_derived_id, persons_by_id
+from linkage.preparing.placeholders import placeholders
 from linkage.preparing.uses import Uses
 from linkage.reading.ingest import FILTERED, StoredList
-
-# Aliases and slips seldom change most of what is known of a person. If they do for more than this
-# share of the persons with several rows, the id is more likely a household's or a case's.
-_UNLIKE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class Gathered:
     coder: Coder
     file_rows: Sequence[Ints]
     set_aside: Sequence[Mapping[str, int]]
+    nobody: Sequence[Flags]  # the records that are no person
+    hidden: Sequence[Flags]  # those that had a placeholder
     sources: Mapping[str, CodedColumn]  # of the derived columns, by row
     notices: Sequence[Notice]
 
@@ -57,14 +58,65 @@ def gathered(
     derived = {each.name for each in uses.derivations_needed}
     coder.code_all([(n, kind) for n, kind in uses.compared.items() if n not in derived], steps)
     sources = _derived(coder, uses.derivations_needed, uses)
-    persons = [own and _persons(own, i, coder, uses) for i, own in enumerate(identifiers)]
+    columns = {name: coder.by_row(name, kind) for name, kind in uses.compared.items()}
+    persons = [own and persons_by_id(own, i, columns) for i, own in enumerate(identifiers)]
+    hidden = [np.zeros(len(own), dtype=bool) for own in file_rows]
+    notices += _blank_placeholders(coder, columns, persons, hidden, uses)
+    columns = {name: coder.by_row(name, kind) for name, kind in uses.compared.items()}
+    nobody = [
+        no_people(coder, columns, uses.columns, i, len(own)) for i, own in enumerate(file_rows)
+    ]
+    for i, stored in enumerate(lists):
+        if name := uses.derived_ids.get(stored.source.name):
+            persons[i] = persons_by_derived_id(name, i, coder, uses)
     coder.gather(persons, uses.strata)
     for i, own in enumerate(persons):
         if own:
-            notices += _doubts(lists[i], own, i, file_rows[i], coder, uses)
+            notices += id_doubts(lists[i].source, own, i, file_rows[i], coder, uses)
             _count(set_aside[i], SAME_PERSON, len(own.of_row) - len(own.first_row))
             file_rows[i] = file_rows[i][own.first_row]
-    return Gathered(coder, file_rows, set_aside, sources, notices)
+            hidden[i] = np.bincount(own.of_row, hidden[i]) > 0
+            nobody[i] = nobody[i][own.first_row] & (own.identifier < 0)
+    return Gathered(coder, file_rows, set_aside, nobody, hidden, sources, notices)
+
+
+def _blank_placeholders(
+    coder: Coder,
+    columns: Mapping[str, CodedColumn],
+    persons: Sequence[Persons | None],
+    hidden: Sequence[Flags],
+    uses: Uses,
+) -> list[Notice]:
+    """Their rows are marked in `hidden`. What is derived from a placeholder is a gap too."""
+    by_person = {
+        name: replace(
+            column,
+            codes=[p.usual(c) if p else c for p, c in zip(persons, column.codes, strict=True)],
+        )
+        for name, column in columns.items()
+    }
+    counts = Counter[tuple[int, str]]()
+    for i, name, code, records in list(placeholders(by_person)):
+        own = persons[i]
+        rows = (records[own.of_row] if own else records) & (columns[name].codes[i] == code)
+        affected = {name}
+        for each in uses.derivations_needed:
+            if each.applies_to(uses.lists[i]) and affected.intersection(each.sources):
+                affected.add(each.name)
+        for each_name in affected:
+            coder.blank(each_name, i, rows)
+        hidden[i][rows] = True
+        counts[i, name] += int(rows.sum())
+    return [
+        about_links(
+            "placeholder_values",
+            f"In list '{uses.lists[i]}', {count:,} values of '{name}' are far too common to be "
+            "real, and count as missing.",
+            [uses.lists[i]],
+            count / len(hidden[i]) / len(columns),
+        )
+        for (i, name), count in counts.items()
+    ]
 
 
 def lined_up(db: duckdb.DuckDBPyConnection, lists: Sequence[StoredList], uses: Uses) -> Coder:
@@ -108,68 +160,3 @@ def _passing(
                 f"There are no records to use in {stored.source.label}. Check its where setting."
             )
     return keep, notices
-
-
-def persons_of(identifier: Spelt) -> Persons:
-    name = identifier[0].source.id or ""
-    return Persons.sharing(Coder({name: [identifier]}).by_row(name, "text").codes[0])
-
-
-def _persons(identifier: Spelt, i: int, coder: Coder, uses: Uses) -> Persons:
-    """Ids such as 6Vm9r and 6Vm9R are told apart, if their rows show that they are two people."""
-    loosely, (values, place) = persons_of(identifier), identifier
-    written = np.unique([raw.strip() for raw in values.raw], return_inverse=True)[1][place]
-    written = np.where(loosely.identifier[loosely.of_row] >= 0, written, -1)
-    respelt = loosely.variety(written) > 1
-    if respelt.any() and _unlike(_variety(loosely, i, coder, uses))[respelt].mean() > _UNLIKE_SHARE:
-        return Persons.sharing(written)
-    return loosely
-
-
-def _variety(persons: Persons, i: int, coder: Coder, uses: Uses) -> Ints:
-    """By compared column and person, the number of different values."""
-    columns = (coder.by_row(name, kind) for name, kind in uses.compared.items())
-    found = [persons.variety(column.codes[i]) for column in columns]
-    return np.array(found, dtype=int).reshape(-1, len(persons.first_row))
-
-
-def _unlike(variety: Ints) -> Flags:
-    """The persons whose rows differ in most columns."""
-    return 2 * (variety > 1).sum(axis=0) > max(len(variety), 2)
-
-
-def _doubts(
-    stored: StoredList, persons: Persons, i: int, file_rows: Ints, coder: Coder, uses: Uses
-) -> list[Notice]:
-    """Refuse an id that is shared by a crowd, and warn of one that may not be a person's."""
-    source, variety = stored.source, _variety(persons, i, coder, uses)
-    crowd = 2 * (variety > MOST_SPELLINGS).sum(axis=0) > len(variety) - (len(variety) > 2)
-    if crowd.any():
-        person = int(crowd.argmax())
-        raise InputError(
-            f"In {source.label}, the id of row {file_rows[persons.first_row[person]]:,} is on "
-            f"{(persons.of_row == person).sum():,} rows, which are plainly different people. If it "
-            "stands for no id, add it to missing; or set id to a column that names one person."
-        )
-    several = int((np.bincount(persons.of_row) > 1).sum())
-    unlike = int(_unlike(variety).sum())
-    found, where, lists = [], f"In list '{source.name}'", (source.name,)
-    if unlike > _UNLIKE_SHARE * several:
-        message = (
-            f"{where}, the rows of {unlike:,} persons differ in most columns. Check that "
-            f"'{source.id}' names one person, and not a household or a case."
-        )
-        share = unlike / len(persons.first_row)
-        status = thresholds.MERGED_PEOPLE.status(share)
-        found.append(Notice("id_joins_different_people", message, moved_by(share), status, lists))
-    if lacking := int((persons.identifier < 0).sum()):
-        message = f"{where}, {lacking:,} rows have no '{source.id}', and each counts as a person."
-        found.append(about_links("no_id", message, lists, lacking / len(persons.first_row)))
-    strata = [persons.variety(coder.by_row(name, "text").codes[i]) > 1 for name in uses.strata]
-    if movers := int(np.any(strata, axis=0).sum()):
-        message = (
-            f"{where}, {movers:,} persons have rows in several strata, and each is counted in "
-            "their commonest. To choose by date, keep one period's rows with where."
-        )
-        found.append(Notice("several_strata", message))
-    return found

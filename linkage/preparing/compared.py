@@ -1,9 +1,12 @@
 """Columns as the fields that are compared, and as the keys that link."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.computing.arrays import Ints
-from linkage.coding.coder import Coder
+from linkage.coding.coder import CodedColumn, Coder
+from linkage.coding.damaged_codes import fitting
 from linkage.coding.persons import with_all_spellings
 from linkage.comparing.comparator import Comparator
 from linkage.comparing.dates import DATE, PARTIAL_DATE
@@ -13,6 +16,7 @@ from linkage.comparing.scheme import Field
 from linkage.comparing.spellings import Spellings
 from linkage.standardising.columns import Kind
 from linkage.standardising.partial import completions
+from linkage.standardising.romanising import LATIN, script_of
 
 
 class Compared:
@@ -38,6 +42,8 @@ class Compared:
         elif column.has_partial_dates:
             further = completions(column.values.tolist())
             spellings = (spellings or Spellings.of(len(values))).widened(further)
+        elif column.damaged.any():
+            spellings = (spellings or Spellings.of(len(values))).widened(_whole_codes(column))
         return Field(name, comparator, values, spellings=spellings), codes
 
     def key(self, key: Key, kind: Kind | None) -> tuple[KeyValues, list[Ints]]:
@@ -45,6 +51,9 @@ class Compared:
         code = key.codes(column.padded_values if key.length else column.values)
         by_row = [code[rows] for rows in column.codes]
         codes, spellings = with_all_spellings(self._coder.persons, by_row, int(code.max()) + 1)
+        if key.function == "column" and column.damaged.any():
+            wide = (spellings or Spellings.of(len(column.values))).widened(_whole_codes(column))
+            return KeyValues(wide, damaged=np.flatnonzero(column.damaged).tolist()), codes
         partial = column.has_partial_dates and key.function in ("column", "date")
         return KeyValues(spellings, column.values.tolist() if partial else ()), codes
 
@@ -54,3 +63,24 @@ class Compared:
             found = with_all_spellings(self._coder.persons, column.codes, len(column.values))
             self._done[name, column.kind] = found
         return self._done[name, column.kind]
+
+
+def _whole_codes(column: CodedColumn) -> dict[int, list[int]]:
+    """For each damaged code, those that it may be, itself included."""
+    damaged, place = column.damaged[:-1], {value: code for code, value in enumerate(column.values)}
+    fits = fitting(column.values[damaged], column.values[~damaged])
+    return {place[own]: [place[own], *map(place.__getitem__, whole)] for own, whole in fits.items()}
+
+
+def by_script(
+    field: Field, codes: list[Ints], column: CodedColumn
+) -> list[tuple[Field, list[Ints]]]:
+    """Values in scripts that cannot be compared become two fields, so that such a pair is a gap."""
+    if not any("other_script" in own.notes for own in column.by_list):
+        return [(field, codes)]
+    latin = np.array([*(script_of(value) == LATIN for value in field.values), False])
+    other = replace(field, name=f"{field.name} (other script)")
+    return [
+        (field, [np.where(latin[own], own, -1) for own in codes]),
+        (other, [np.where(latin[own], -1, own) for own in codes]),
+    ]

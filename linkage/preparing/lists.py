@@ -18,6 +18,7 @@ from linkage.comparing.scheme import Scheme
 
 EXACT_DUPLICATE = "exact duplicate"
 SAME_IDENTIFIER = "duplicate by identifier"
+NO_PERSON = "no person"
 SAME_PERSON = "further row of a person"
 
 
@@ -42,6 +43,12 @@ class PreparedList:
     covariates: Mapping[str, Ints]  # and a survey's areas and weights
     variables: Mapping[str, Ints]  # of a coverage model
     copies: "PreparedList | None" = None  # the duplicates that were set aside
+    unidentified: "PreparedList | None" = None  # the people who cannot be matched, with no survey
+
+    @property
+    def parts(self) -> "list[PreparedList]":
+        """All its people's records, in the order of `RecordKind`."""
+        return [part for part in (self, self.copies, self.unidentified) if part]
 
     def where(self, keep: Flags) -> "PreparedList":
         return PreparedList(

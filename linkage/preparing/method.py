@@ -1,6 +1,6 @@
 """From stored text to coded records in strata, with their duplicates set aside."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import duckdb
@@ -11,23 +11,26 @@ from estimation.computing.arrays import Flags, Ints
 from estimation.computing.parallel import thread_map
 from estimation.computing.steps import INLINE, Steps
 from estimation.errors import InputError
-from linkage.coding.coder import Coder, spellings, spelt_columns
+from linkage.coding.coder import CodedColumn, Coder, spellings, spelt_columns
 from linkage.coding.deriving import Derivation, derive, needed
 from linkage.coding.strata import form_strata
 from linkage.comparing.keyed import MOST_SHARING
 from linkage.comparing.keys import Key
 from linkage.comparing.scheme import Scheme
 from linkage.preparing.columns import Gathered, gathered
-from linkage.preparing.compared import Compared
+from linkage.preparing.compared import Compared, by_script
 from linkage.preparing.duplicates import exact_duplicates, identifier_duplicates
+from linkage.preparing.likeness import is_telling
 from linkage.preparing.lists import (
     EXACT_DUPLICATE,
+    NO_PERSON,
     SAME_IDENTIFIER,
     Prepared,
     PreparedList,
     RowCounts,
 )
 from linkage.preparing.mismatches import mismatch_notices
+from linkage.preparing.nobody import nobody_notices, unidentified
 from linkage.preparing.notices import column_notices
 from linkage.preparing.uses import Uses
 from linkage.preparing.variables import Coded, candidate_variables, model_variables
@@ -64,9 +67,11 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
     coded = {(name, column.kind): column for (name, _), column in requested.items()}
 
     compared, sizes = Compared(coder), [len(own) for own in rows.file_rows]
-    fields = [
-        compared.field(name, uses.fields[name], uses.kind(name)) for name in sorted(uses.fields)
-    ]
+    fields = []
+    for name in sorted(uses.fields):
+        field = compared.field(name, uses.fields[name], uses.kind(name))
+        column = coder.by_row(name, uses.kind(name))
+        fields += by_script(*field, column) if uses.collapse_duplicates else [field]
     scheme = Scheme(tuple(field for field, _ in fields))
     strata = steps.kept(form_strata({name: coded[name, "text"] for name in uses.strata}, sizes))
     keys = {key: compared.key(key, kind) for key, kind in key_kinds.items()}
@@ -91,13 +96,31 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
     # These tell no two records apart, so a config finds the same duplicates with them and without.
     besides = [each.codes for name, each in sorted(variables.items()) if name in uses.modelled]
 
+    columns = {name: coder.coded(name, kind) for name, kind in uses.compared.items()}
+    clusters = {uses.cluster: coder.coded(uses.cluster, "text")} if uses.cluster else {}
+    if any(not len(column.values) for column in clusters.values()):
+        raise InputError(f"No list has a value of '{uses.cluster}'. Fill it in, or remove cluster.")
+
     def prepared_list(i: int) -> PreparedList:
-        stored = lists[i]
-        set_aside, keep = dict(rows.set_aside[i]), np.ones(sizes[i], dtype=bool)
+        set_aside, people = dict(rows.set_aside[i]), np.ones(sizes[i], dtype=bool)
+        keep, unknown = people.copy(), ~people
         if uses.collapse_duplicates:
-            keep = _without_duplicates(everything, personal, identifiers, besides, i, set_aside)
-        counts = RowCounts(stored.rows_read, int(keep.sum()), set_aside)
-        return replace(records(i, counts, keep), copies=records(i, counts, ~keep))
+            people = ~rows.nobody[i] | rows.nobody[i].all()
+            set_aside |= {NO_PERSON: int(rows.nobody[i].sum())} if not people.all() else {}
+            if not (uses.areas or uses.reviewed):  # with a survey, they are judged area by area
+                unknown[people] = _unidentified(
+                    columns, people, rows.hidden[i], strata.of_record[i], uses, i
+                )
+            keep = people & ~unknown
+            keep = _without_duplicates(
+                everything, personal, identifiers, besides, i, keep, set_aside
+            )
+        counts = RowCounts(lists[i].rows_read, int((keep | unknown).sum()), set_aside)
+        return replace(
+            records(i, counts, keep),
+            copies=records(i, counts, people & ~keep & ~unknown),
+            unidentified=records(i, counts, unknown),
+        )
 
     def records(i: int, counts: RowCounts, keep: Flags) -> PreparedList:
         codes = np.empty((int(keep.sum()), len(fields)), dtype=np.int32)
@@ -109,7 +132,7 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
             strata.of_record[i][keep],
             codes,
             {key: own[i][keep] for key, (_, own) in keys.items()},
-            {name: c.codes[i][keep] for name, c in (covariates | weights).items()},
+            {name: c.codes[i][keep] for name, c in (covariates | weights | clusters).items()},
             {name: each.codes[i][keep] for name, each in variables.items()},
         )
 
@@ -136,7 +159,18 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
         - uses.labels
     )
     linked_on = needed(uses.derivations, [*uses.fields, *(key.column for key in uses.keys)])[1]
-    notices = column_notices(lists, coded, strata, uses.strata, own_columns, linked_on)
+    in_rules = needed(uses.derivations, (key.column for key in uses.keys))[1]
+    notices = column_notices(lists, coded, strata, uses.strata, own_columns, linked_on, in_rules)
+    notices += nobody_notices(
+        {
+            name: (
+                own.rows.set_aside.get(NO_PERSON, 0),
+                own.rows.rows_used - len(own.stratum),
+                own.rows.rows_used,
+            )
+            for name, own in prepared.items()
+        }
+    )
     return Prepared(
         scheme,
         replace(strata, of_record=()),
@@ -148,6 +182,28 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
         candidates,
         {key: values for key, (values, _) in keys.items()},
     )
+
+
+def _unidentified(
+    columns: Mapping[str, CodedColumn],
+    people: Flags,
+    hidden: Flags,
+    stratum: Ints,
+    uses: Uses,
+    i: int,
+) -> Flags:
+    """Among the `people` of list `i`. A code that links by itself is no use once it is damaged."""
+    hidden, codes = hidden.copy(), {}
+    for name, column in columns.items():
+        own, filled = column.codes[i], [bool((each >= 0).any()) for each in column.codes]
+        if Key(name) in uses.identifiers:
+            hidden |= (damaged := column.damaged[own])
+            own = np.where(damaged, -1, own)
+        if filled[i] and sum(filled) > 1:
+            codes[name] = own[people]
+    telling = [name for name in codes if is_telling(columns[name])]
+    rules = [[key.column for key in rule] for rule in uses.rules]
+    return unidentified(codes, telling, hidden[people], stratum[people], rules)
 
 
 def _variables(coder: Coder, uses: Uses) -> tuple[dict[str, Coded], list[str]]:
@@ -170,13 +226,15 @@ def _without_duplicates(
     identifiers: Sequence[Sequence[Ints]],
     besides: Sequence[Sequence[Ints]],
     i: int,
+    among: Flags,
     set_aside: dict[str, int],
 ) -> Flags:
-    """Which records of list `i` stay. The others are added to `set_aside`.
+    """Which records of list `i` stay, `among` those marked. The others are added to `set_aside`.
 
     Which copy stays depends on the codes `besides`, fullest first, and not on the rows' order.
     """
-    order = np.lexsort([-codes[i] for codes in besides]) if besides else slice(None)
+    order = np.lexsort([-codes[i] for codes in besides]) if besides else np.arange(len(among))
+    order = order[among[order]]
     codes = np.array([column[i][order] for column in columns]).T
     keep = ~exact_duplicates(codes)
     counts = {EXACT_DUPLICATE: int((~keep).sum())}
@@ -185,5 +243,6 @@ def _without_duplicates(
         keep[keep] = ~identifier_duplicates(identifier[i][order][keep], others, MOST_SHARING)
     counts[SAME_IDENTIFIER] = int((~keep).sum()) - counts[EXACT_DUPLICATE]
     set_aside.update({reason: count for reason, count in counts.items() if count})
-    keep[order] = keep.copy()
-    return keep
+    staying = np.zeros(len(among), dtype=bool)
+    staying[order] = keep
+    return staying

@@ -1,13 +1,13 @@
 """Warnings about the columns that were read. They give counts, and never a value."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from estimation.errors import suggestion
-from estimation.results.ledger import Notice, too_high_by
+from estimation.results.ledger import Notice, Status, too_high_by
 from linkage.coding.coder import CodedColumn
 from linkage.coding.strata import Strata
 from linkage.reading.ingest import StoredList
@@ -33,6 +33,29 @@ _NOTES = {
         "would become another of its values without their spaces or punctuation, so those were "
         "kept. If they are one value, use recode."
     ),
+    "rounded_codes": (
+        "are codes that a spreadsheet has rounded, and are compared as far as they go. Export them "
+        "again as text."
+    ),
+    "masked_codes": "are codes with a part masked or cut off, and are compared as far as they go.",
+    "romanised": "are in another script than the rest, and are compared in Latin letters.",
+    "respelt": "are romanised otherwise than in another list, and are compared as it spells them.",
+    "other_script": (
+        "are in a script that cannot be compared with the rest, and count as missing beside those."
+    ),
+    "titles": "have a title, which is not compared.",
+    "century_corrected": (
+        "lie in the future, and fit the other lists a century earlier, so they were moved there."
+    ),
+    "future_dates": (
+        "lie in the future. If they are births, their century is wrong: correct it, or export "
+        "two-digit years and set first_year."
+    ),
+    "buddhist_calendar": "are in a second calendar, the Buddhist one, and were converted.",
+    "other_calendar": (
+        "are in a second calendar, the Hijri or the Persian one, and count as missing. Convert "
+        "them."
+    ),
     "partial_dates": "lack a day, a month or a year, and are compared as far as they go.",
     "time_zone_assumed": (
         "are times in UTC, and their dates were taken in UTC. Set time_zone to the zone that they "
@@ -40,8 +63,9 @@ _NOTES = {
     ),
 }
 # These values are read as well as they can be, and compare as they should.
-_HARMLESS = ("century_inferred", "separators_kept", "partial_dates")
-_ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
+_HARMLESS: tuple[str, ...] = ("century_inferred", "separators_kept", "partial_dates", "titles")
+_HARMLESS += ("century_corrected", "buddhist_calendar")
+_DAMAGED = ("rounded_codes", "masked_codes")
 
 
 def about_links(
@@ -58,6 +82,7 @@ def column_notices(
     stratum_variables: Sequence[str],
     own_columns: Collection[str],
     linked_on: Collection[str],
+    in_rules: Collection[str],
 ) -> list[Notice]:
     """`own_columns` are not held against other lists', as where only some lists have them.
 
@@ -96,6 +121,11 @@ def column_notices(
             for list_name, values, codes in zip(names, column.by_list, column.codes, strict=True)
             for code, count in values.notes.items()
         ]
+        if name in in_rules:  # a rule takes equal keys on trust, and unequal ones too
+            own = [
+                replace(each, effect=None, status=Status.CAUTION) if each.code in _DAMAGED else each
+                for each in own
+            ]
         if kind not in ("number", "place") and name not in own_columns:
             own += _suspect_values(names, name, column, name in stratum_variables)
         notices += own if name in linked_on else [Notice(n.code, n.message) for n in own]
@@ -130,13 +160,6 @@ def _suspect_values(
                 " more than any other. If it is a placeholder, add it to missing.",
                 [list_name],
                 count.max() / count.sum(),
-            )
-        if any(count[code] and _ROUNDED.fullmatch(column.values[code]) for code in commonest):
-            yield about_links(
-                "rounded_codes",
-                f"In list '{list_name}', a spreadsheet has rounded long codes of '{name}' to "
-                "scientific notation. Export them again as text.",
-                [list_name],
             )
     if column.has_partial_dates:  # only their years can be expected in both lists
         year = np.unique([date[:4] for date in column.values], return_inverse=True)[1]

@@ -17,17 +17,25 @@ class Uses:
     fields: Mapping[str, Comparator] = field(default_factory=dict)
     strata: Sequence[str] = ()
     keys: Sequence[Key] = ()
-    identifiers: Sequence[Key] = ()  # the keys that make a rule by themselves
+    rules: Sequence[Sequence[Key]] = ()
     covariates: Sequence[str] = ()
     areas: Sequence[str] = ()  # of a survey, and the other labels of its design
     weights: Sequence[str] = ()
     of_one_list: Mapping[str, Sequence[str]] = field(default_factory=dict)  # those, by list
+    derived_ids: Mapping[str, str] = field(default_factory=dict)  # by list
+    cluster: str | None = None
     collapse_duplicates: bool = True
+    reviewed: bool = False  # whether a reviewer's decisions may name any person's record
     derivations: Sequence[Derivation] = ()
     reference_date: date | None = None
     model: CoverageModel = field(default_factory=CoverageModel)
     filters: Sequence[Filter] = ()
     lists: Sequence[str] = ("",)  # their names, which matter where the lists' needs differ
+
+    @property
+    def identifiers(self) -> list[Key]:
+        """The keys that make a rule by themselves."""
+        return [rule[0] for rule in self.rules if list(rule) == [Key(rule[0].column)]]
 
     @property
     def modelled(self) -> list[str]:
@@ -45,7 +53,9 @@ class Uses:
     @property
     def labels(self) -> set[str]:
         """The columns whose values name groups."""
-        return {*self.strata, *self.covariates, *self.areas, *self.modelled}
+        return {*self.strata, *self.covariates, *self.areas, *self.modelled} | (
+            {self.cluster or ""} - self.compared.keys()
+        )
 
     @property
     def columns(self) -> list[str]:
@@ -86,6 +96,7 @@ class Uses:
     def _needs(self, list_name: str) -> tuple[list[Derivation], list[str]]:
         own = [each[list_name] for each in (self.model.audit, self.model.trim) if list_name in each]
         own += self.of_one_list.get(list_name, ())
+        own += filter(None, [self.derived_ids.get(list_name), self.cluster])
         own += [each.column for each in self.filters if each.list_name == list_name]
         return needed(self.derivations, [*self._on_every_list, *own], list_name)
 

@@ -22,6 +22,7 @@ _MOST_NUMBERS = 1000
 _UNREADABLE_SHARE, _MANY_NUMBERS = 0.05, 12
 # With fewer records a value than this on average, a column tells people apart, not kinds of them.
 _RECORDS_A_VALUE = 5
+_A_YEAR = re.compile(r"1[5-9]\d\d|20[0-3]\d")
 
 
 class Coded(NamedTuple):
@@ -135,7 +136,11 @@ def _as_it_is(coder: Coder, name: str, kind: Kind | None, *, may_be_code: bool) 
 
 def _are_codes(column: CodedColumn) -> bool:
     """A mistyped year or age is rare, so only the values that recur are counted."""
-    records = np.bincount(np.concatenate(column.codes) + 1)[1:]
+    records = np.bincount(np.concatenate(column.codes) + 1, None, len(column.values) + 1)[1:]
+    if len(records) < _MOST_NUMBERS:
+        years = [bool(_A_YEAR.fullmatch(value)) for value in column.values]
+        if records[years].sum() > (1 - _UNREADABLE_SHARE) * records.sum():
+            return False
     usual = np.cumsum(np.sort(records)) > _UNREADABLE_SHARE * records.sum()
     return int(usual.sum()) > MOST_CATEGORIES
 

@@ -8,18 +8,20 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
 
-from estimation.errors import InputError
+from estimation.errors import InputError, suggestion
 from linkage.reading import records, typed
 from linkage.reading.delimited import delimited_tables
 from linkage.reading.encodings import KnownWords, encoding_of
-from linkage.reading.source import Source, Table, damaged, open_file
+from linkage.reading.fixed_width import fixed_width_table
+from linkage.reading.source import Source, Table, damaged, find_columns, open_file
 from linkage.reading.statistical import statistical_frame
 
 _SIGNATURES = {
@@ -35,6 +37,7 @@ _SIGNATURES = {
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}",
 }
+_FAR_LARGER = 5
 _DECOMPRESSORS: dict[str, Callable[..., Any]] = {
     "gzip": gzip.open,
     "bzip2": bz2.open,
@@ -51,10 +54,27 @@ def tables(
     known_words: KnownWords,
 ) -> Iterator[Table]:
     """Ways to read one file, to be tried in order. `folder` is for temporary copies."""
-    kind = _kind(source, path)
-    if kind in _DECOMPRESSORS or (kind == "workbook" and _zipped_file(path)):
+    kind, read_as = _kind(source, path), {}
+    if kind in _DECOMPRESSORS:
         path = _unpacked(source, path, kind, folder / "unpacked")
-        kind = _kind(source, path)
+    elif kind == "workbook" and (names := _zipped_files(path)):
+        name = _zipped_table(db, source, path, names, wanted, folder, known_words)
+        path = _unpacked(source, path, "zip", folder / "unpacked", name)
+        if len(names) > 1:
+            source, read_as = replace(source, table=None), {"table": name}
+    for table in _plain_tables(db, source, path, wanted, folder, known_words):
+        yield replace(table, read_as={**table.read_as, **read_as})
+
+
+def _plain_tables(
+    db: duckdb.DuckDBPyConnection,
+    source: Source,
+    path: Path,
+    wanted: Sequence[str],
+    folder: Path,
+    known_words: KnownWords,
+) -> Iterator[Table]:
+    kind = _kind(source, path)
     if kind == "Parquet":
         try:
             table = typed.parquet_table(db, source, path)
@@ -75,24 +95,70 @@ def tables(
             yield replace(table, read_as={**table.read_as, "inferred": True}) if inferred else table
 
 
-def _zipped_file(path: Path) -> str | None:
-    """The name of the only file in a zip archive. A workbook is such an archive of several."""
+def _zipped_files(path: Path) -> list[str]:
+    """The names of the files in a zip archive; none for a workbook, which is such an archive."""
     try:
         with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if not re.search("/$|^__MACOSX/", n)]
+            names = [
+                n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)
+            ]
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        return None
-    return names[0] if len(names) == 1 else None
+        return []
+    return [] if {"[Content_Types].xml", "content.xml"} & {*names} else names
 
 
-def _unpacked(source: Source, path: Path, kind: str, copy: Path) -> Path:
+def _zipped_table(
+    db: duckdb.DuckDBPyConnection,
+    source: Source,
+    path: Path,
+    names: Sequence[str],
+    wanted: Sequence[str],
+    folder: Path,
+    known_words: KnownWords,
+) -> str:
+    """The file that `table` names, or else the only one with the wanted columns.
+
+    With none wanted, it is the one that is far larger than all the other tables, such as code
+    books.
+    """
+    if len(names) == 1:
+        return names[0]
+    if source.table:
+        if named := [n for n in names if source.table in (n, Path(n).name, Path(n).stem)]:
+            return named[0]
+        raise InputError(
+            f"There is no file '{source.table}' in {source.label}. "
+            f"{suggestion(source.table, names)}"
+        )
+    sizes = {}
+    for name in names:
+        with suppress(InputError), TemporaryDirectory(dir=folder) as own:
+            copy = _unpacked(source, path, "zip", Path(own, "unpacked"), name)
+            table = next(_plain_tables(db, source, copy, wanted, Path(own), known_words))
+            db.execute("DETACH DATABASE IF EXISTS given")
+            find_columns(source, table.header, wanted)
+            if len(table.header) > 1 or wanted:
+                sizes[name] = copy.stat().st_size
+    largest = max(sizes.values(), default=0)
+    fit = [name for name, size in sizes.items() if wanted or _FAR_LARGER * size > largest]
+    if len(fit) == 1:
+        return fit[0]
+    problem = "Several files" if fit else "No file"
+    raise InputError(
+        f"{problem} in the archive of {source.label} could hold it"
+        + (", with the columns that are needed" * bool(wanted))
+        + f". Set table to one of {', '.join(fit or names)}; or unpack it."
+    )
+
+
+def _unpacked(source: Source, path: Path, kind: str, copy: Path, name: str = "") -> Path:
     try:
         with ExitStack() as stack:
             if kind in _DECOMPRESSORS:
                 packed = _DECOMPRESSORS[kind](path)
             else:
                 archive = stack.enter_context(zipfile.ZipFile(path))
-                kind, packed = "zip", archive.open(_zipped_file(path) or "")
+                packed = archive.open(name)
             shutil.copyfileobj(stack.enter_context(packed), stack.enter_context(copy.open("wb")))
     except RuntimeError:  # a password, or a method that Python lacks
         raise InputError(f"The archive of {source.label} cannot be opened. Unpack it.") from None
@@ -122,5 +188,7 @@ def _text_tables(
         )
     if re.match(r'\s*\{\s*"', start):
         yield records.json_lines_table(source, path, encoding, wanted, folder)
+    elif table := fixed_width_table(source, path, encoding, wanted, folder):
+        yield table
     else:
         yield from delimited_tables(source, path, encoding, wanted, folder)

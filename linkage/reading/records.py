@@ -73,8 +73,7 @@ def workbook_table(source: Source, path: Path, wanted: Sequence[str], folder: Pa
             merged.fill_down(sheets[name], spans[name])
     except CalamineError:
         raise InputError(
-            f"The file of {source.label} is damaged or cut short, or is an archive of several "
-            "files. Export it again, or unpack it."
+            f"The file of {source.label} is damaged or cut short. Export it again."
         ) from None
     found = {
         name: header_among(

@@ -6,6 +6,9 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
+
+from estimation.computing.arrays import Floats, Ints
 from estimation.errors import InputError
 
 # The year before each era's first: Japan's, by name and by letter, and the Republic of China's.
@@ -30,6 +33,7 @@ _STAMP = re.compile(
 _COUNT = re.compile(r"(-?\d{1,11})(?:[.,]\d+)?", re.ASCII)
 # A number in this range may be a year. A column holds day counts if this share of rows are not.
 FIRST_YEAR, LAST_YEAR, _COUNT_SHARE = 1000, 2200, 0.25
+BUDDHIST_YEARS = range(2440, 2600)  # those of living people, as Thailand numbers them
 # Among day counts, those that look like years are years if they are this many times as common as
 # the counts just above them, and two more.
 _FAR_COMMONER = 3
@@ -129,3 +133,13 @@ def in_zone(text: str, zone: tzinfo) -> str:
     if moment is None or not 1 < moment.year < 9999:
         return text
     return moment.astimezone(zone).date().isoformat()
+
+
+def day_numbers(digits: Ints) -> Floats:
+    """Dates of any year, given as YYYYMMDD, in days since 1970. A partial date is NaN.
+
+    A day that does not exist runs on into the next month.
+    """
+    year, month, day = digits // 10_000, digits // 100 % 100, digits % 100
+    first = (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+    return np.where(year * month * day > 0, first.astype(np.int64) + day - 1, np.nan)

@@ -1,5 +1,6 @@
 """The distinct values of one list's column, standardised for the way that they are compared."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,6 +14,7 @@ from linkage.standardising.text import standard_code, standard_texts, whole_numb
 
 Kind = Literal["text", "name", "full_name", "date", "number", "place", "words", "verbatim"]
 TEXTUAL: tuple[Kind, ...] = ("text", "name", "full_name", "words")
+_AS_A_FORMULA = re.compile(r'^\s*="(.*)"\s*$')
 _ALSO_NAMES = {marker.lower() for marker in PROGRAM_MARKERS}
 
 
@@ -46,6 +48,8 @@ def standardise(
 ) -> list[str | None]:
     """For each value: its standard form, "" if it is missing, or None if it is not of `kind`."""
     conventions = conventions or Conventions()
+    if '="' in "".join(values):  # as ="007", which keeps a spreadsheet from taking it for a number
+        values = [_AS_A_FORMULA.sub(r"\1", value) for value in values]
     if kind == "verbatim":
         return list(standard_texts(values))
     markers = MARKERS if kind in TEXTUAL else MARKERS | _ALSO_NAMES

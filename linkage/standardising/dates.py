@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from estimation.errors import InputError
 from linkage.standardising.calendars import (
+    BUDDHIST_YEARS,
     FIRST_YEAR,
     LAST_YEAR,
     SPREADSHEET,
@@ -243,6 +244,7 @@ def _parse(text: str, patterns: Sequence[re.Pattern[str]]) -> str | None:
 def _possible(digits: str) -> bool:
     year, month, day = digits[:4], digits[4:6], digits[6:]
     known = year.startswith((_NO_CENTURY, "0000")) or str(FIRST_YEAR) <= year <= str(LAST_YEAR)
+    known = known or int(year) in BUDDHIST_YEARS
     # Where a day is known, so is its month. That tells the order of 00/05/1990.
     return (
         known

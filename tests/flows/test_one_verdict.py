@@ -81,12 +81,12 @@ FAULTS = {
         {"linkage_free": {"model": "two-class", "bootstrap": 0}},
         "with no stratum",
     ),
-    "rules": ("abc", with_lost_keys, {"multiple_systems": BY_ID}, "could not be linked"),
+    "rules": ("abc", with_lost_keys, {"multiple_systems": BY_ID}, "cannot be matched"),
     "rules, adjusted": (
         "ab",
         with_lost_keys,
         {"multiple_systems": BY_ID, "adjustments": {"odds_ratio": 1.1}},
-        "could not be linked",
+        "cannot be matched",
     ),
     "joint model": (
         "ab",
@@ -105,7 +105,7 @@ FAULTS = {
         "ab",
         with_lost_keys,
         {"multiple_systems": BY_ID, "coverage_model": MODEL},
-        "could not be linked",
+        "cannot be matched",
     ),
     "survey": (
         "ab",

@@ -56,6 +56,7 @@ def test_a_row_for_each_person(table):
         ("A,B,count\n1,0,5\n0,1,-3\n", [], "row 3 has a negative count"),
         ("A,B,count\n1,0,5\n0,2,3\n", [], "row 3 has a value in 'B' that is not 0 or 1"),
         ("A,B,count\n1,0,5\n,1,3\n0,1,2\n", [], "row 3 has a value in 'A'"),
+        ("A,B,count\n1,0,5\n0,,3\n0,1,2\n1,1,4\n", [], "row 3 has a gap, and no 1"),
         ("A,B,count\n0,0,5\n0,1,3\n", [], "row 2 is on no list"),
         ("A,B,count\n1,0,\n0,1,3\n", [], "row 2 has no number"),
         ("A;B;count\n1;0;1.200\n0;1;3\n", [], "decimal"),

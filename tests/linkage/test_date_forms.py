@@ -53,9 +53,9 @@ def test_partial_dates_agree_as_far_as_they_go():
 
 def test_years_beside_whole_dates_are_not_called_another_coding():
     days = pd.Series(pd.date_range("1950-01-01", periods=200, freq="37D"))
-    for shift, warned in ((0, False), (-621, True)):
+    for shift, warned in ((0, set()), (-200, {"coded_differently"}), (-621, {"other_calendar"})):
         lists = prepared({"x": days}, {"x": days.dt.year + shift}, {"x": "date"})
-        assert ("coded_differently" in codes_of(lists)) == warned
+        assert codes_of(lists) & {"coded_differently", "other_calendar"} == warned
 
 
 def test_a_rule_links_whole_dates_first_and_then_partial_ones():

@@ -140,5 +140,12 @@ def test_codes_that_mean_different_things_come_with_their_recode(sound):
 
 @pytest.mark.parametrize("name", ["Иванов", "محمد", "王"])
 def test_a_phonetic_key_says_that_it_cannot_code_a_script(name):
-    lists = prepared({"x": [name, "Lee"]}, {"x": ["Kim"]}, {"x": "soundex"})
-    assert "in list 'a', 1 values of 'x' are in another script" in message(lists, "not_phonetic")
+    lists = prepared({"x": [name]}, {"x": [name, name]}, {"x": "soundex"})
+    told = [notice.message for notice in lists.warnings if notice.code == "not_phonetic"]
+    assert "in list 'a', 1 values of 'x' are in another script" in told[0] and len(told) == 2
+
+
+def test_a_phonetic_key_codes_a_name_that_is_compared_with_latin_ones():
+    lists = prepared({"x": ["Иванов", "Lee"]}, {"x": ["Ivanoff", "Kim"]}, {"x": "soundex"})
+    assert "not_phonetic" not in codes_of(lists)
+    assert levels_of(lists) == ["equal", "other"]

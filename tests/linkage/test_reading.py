@@ -1,4 +1,5 @@
 import csv
+import zipfile
 
 import duckdb
 import pandas as pd
@@ -39,6 +40,34 @@ def test_forms_of_csv(tmp_path, content):
     path = tmp_path / "it's [a] list?.csv"
     path.write_bytes(content)
     assert read(path) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name      code  place of birth\nZoë       007   St Ives\nNull            Ely\n",
+        "Extract of May\n\nname  code\n----  ----\nZoë    007\r\nNull\n",
+        "name         code\nZoë           007\nNull             \n",
+    ],
+    ids=["left", "ruled", "right"],
+)
+def test_fixed_width(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text, "utf-8")
+    assert read(tmp_path / "a.txt") == CLEAN
+
+
+def test_the_table_in_a_zip_of_several_is_chosen_by_its_columns(tmp_path):
+    files = {"README.txt": "Read me.", "codes.csv": "code,label\n1,a\n"}
+    files["data/people.csv"] = "name,code\nZoë,007\nNull,\n"
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    assert read(path) == CLEAN
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("last year.csv", "name,code\nAl,1\n")
+    with pytest.raises(InputError, match=r"Several files .* data/people.csv, last year.csv"):
+        read(path)
+    assert read(path, table="last year") == [("al", "1")]
 
 
 def test_a_late_leading_zero_survives(tmp_path):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from estimation.computing.arrays import Floats
+from estimation.computing.arrays import Floats, sums
 from estimation.linkage_free.auto.comparisons import error_prone
 from estimation.linkage_free.auto.fitting import Fit, Fitter
 from estimation.linkage_free.auto.overlooked import overlooked
@@ -59,7 +59,8 @@ def diagnose(fitter: Fitter, fit: Fit) -> Diagnostics:
     gap = np.abs(seen - expected) * np.where(excess, 1.0, share)
     # A gap among plain matches is harmless, but for what it says about the extrapolated ones.
     found = np.bincount(position, fit.row_matches) / seen
-    gap *= 1 - np.minimum(found, 1.0) + fit.extrapolated / fit.total
+    doubtful = np.minimum(gap * (1 - np.minimum(found, 1.0)), _open_pairs(fitter, fit, found))
+    gap = doubtful + gap * fit.extrapolated / fit.total
     worst = np.flatnonzero(tested)[np.argsort(-np.abs(residual[tested]), kind="stable")[:_SHOWN]]
     classes = fit.parameters.classes
     return Diagnostics(
@@ -88,6 +89,19 @@ def diagnose(fitter: Fitter, fit: Fit) -> Diagnostics:
             for profile, share in zip(classes.profile, classes.share.T, strict=True)
         ],
     )
+
+
+def _open_pairs(fitter: Fitter, fit: Fit, found: Floats) -> Floats:
+    """By graded pattern, the pairs that could be matches and are not, or the other way round.
+
+    A record has one partner at most. So relatives who each have their own put nothing in doubt,
+    however many more of them there are than the model expects.
+    """
+    comparisons, table = fitter.comparisons, fitter.comparisons.table
+    position, (first, second) = table.graded[1], fit.unmatched()
+    free = comparisons.row[first[comparisons.left] & second[comparisons.right]]
+    by_row = np.where(comparisons.listed, np.bincount(free, None, len(position)), table.counts)
+    return sums(position, by_row) + sums(position, fit.row_matches) * (1 - np.minimum(found, 1.0))
 
 
 def _expected_by_grade(fitter: Fitter, fit: Fit) -> tuple[Floats, Floats]:

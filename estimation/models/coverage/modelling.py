@@ -42,13 +42,17 @@ class Modelled:
 
 
 def choose(listed: Individuals) -> list[Term]:
-    """The terms that the candidates support. Strata count only as they interact with those."""
+    """The terms that the candidates support. Strata count only as they interact with those.
+
+    A column that is not the same on a person's records would pass for a difference in coverage.
+    """
     strata = _stratum_variables(listed)
     names = [
         name
         for name in listed.candidates
         if name not in listed.stratum_variables
         and thresholds.CODED_DIFFERENTLY.status(checks.mismatch(listed, name)) is Status.OK
+        and listed.reports(name)[0].changed <= thresholds.MOST_CHANGED
     ]
     if not names:
         return []

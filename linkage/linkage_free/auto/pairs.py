@@ -246,4 +246,4 @@ def _tally(
         return tally(skip=skip)
     # A list against itself has each pair in both orders, which compare alike. One is enough.
     counts, pairs = tally(skip=skip * np.array([0, 1], dtype=skip.dtype))
-    return PairCounts(counts * [1, 1, 2], np.vstack([pairs, pairs[:, [1, 0, 2]]]))
+    return PairCounts(counts * np.array([1, 1, 2]), np.vstack([pairs, pairs[:, [1, 0, 2]]]))
