@@ -1,30 +1,27 @@
-"""A national census with a survey of 1%, beside two whole lists of three fifths its size.
+"""A census of 5 million with a survey of 50,000, beside two whole lists of 3 million.
 
-python -m benchmarks.national_census [PEOPLE]
+python -m benchmarks.national_census
 """
 
-import json
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import tomli_w
 
-from benchmarks import national_lists
 from benchmarks.measure import measure, run_directly
+from benchmarks.national_lists import FIELDS
 from linkage.simulation.census import simulate_census
 from tests.support.census import ALL_FAULTS, MODEL, OFFICE
 
-SAMPLING = 0.09  # of the simulator's usual sample, which makes the survey 1% of the people
 
-
-def write(folder: Path, size: int) -> None:
-    drawn = simulate_census(size, ALL_FAULTS, authorities=50, sampling=SAMPLING)
+def write(folder: Path) -> None:
+    drawn = simulate_census(5_000_000, ALL_FAULTS, authorities=50, sampling=0.1)
     for name, rows in (("census", drawn.census), ("survey", drawn.survey)):
         rows.to_csv(folder / f"{name}.csv", index=False)
     config = {
         "lists": {name: {"path": f"{name}.csv"} for name in ("census", "survey")},
-        "fields": national_lists.FIELDS,
+        "fields": FIELDS,
         "linkage_free": {},
         "post_enumeration": OFFICE,
         "coverage_model": MODEL,
@@ -32,23 +29,14 @@ def write(folder: Path, size: int) -> None:
     (folder / "census.toml").write_text(tomli_w.dumps(config))
 
 
-def main(people: str = "5000000") -> None:
-    size = int(people)
+def main() -> None:
     with TemporaryDirectory() as name:
-        # Other processes write the lists, so that this one holds no memory during the runs.
-        measure("-m", "benchmarks.national_census", "write", name, people)
-        census = run_directly(Path(name, "census.toml"))
-        total = json.loads(census.output)["estimates"]["linkage_free"]["total"]
-        error, se = total["estimate"] / size - 1, total["se"] / size
-        print(f"Census: {census.seconds:.0f} s, {census.gigabytes:.2f} GB", end="; ")
-        print(f"error {error:+.2%}, standard error {se:.2%}, {total['status']}", flush=True)
-        print(*total["reasons"], sep="\n", flush=True)
-        measure("-m", "benchmarks.national_lists", name, str(size * 3 // 5))
-        lists = run_directly(Path(name, "none.toml"))
-        print(f"Two lists: {lists.seconds:.0f} s, {lists.gigabytes:.2f} GB")
+        measure("-m", "benchmarks.national_census", name)  # in a process that frees its memory
+        measure("-m", "benchmarks.national_lists", name, "3000000")
+        for title, config in (("Census and survey", "census"), ("Two whole lists", "none")):
+            took = run_directly(Path(name, f"{config}.toml"), "report=false")
+            print(f"{title}: {took.seconds:.1f} s, {took.gigabytes:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[2]), int(sys.argv[3])) if sys.argv[1:2] == ["write"] else main(
-        *sys.argv[1:]
-    )
+    write(Path(sys.argv[1])) if sys.argv[1:] else main()

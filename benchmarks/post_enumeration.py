@@ -36,15 +36,15 @@ def one_draw(case: str, seed: int) -> dict[str, float]:
     coverage, named = total.details["coverage"]["census"], drawn.census.query("fault != 'nameless'")
     net, repeated = SIZE - len(drawn.census), named["person_id"].duplicated().sum()
     wrong = len(drawn.census) - named["person_id"].nunique()
+    ends = coverage["erroneous_lower"] - 0.5, coverage["erroneous_upper"] + 0.5
     parts = [own.lower <= truth[own.stratum["authority"]] <= own.upper for own in found.domains]
     return {
         "error": total.estimate / SIZE - 1,
         "perfect": by_perfect_links(drawn).total.estimate / SIZE - 1,
         "cover": total.lower <= SIZE <= total.upper,
         "net": coverage["net_undercount_lower"] <= net <= coverage["net_undercount_upper"],
-        "erroneous": coverage["erroneous_lower"] - 0.5
-        <= wrong
-        <= coverage["erroneous_upper"] + 0.5,
+        # With no duplicates it is a count of the records that cannot be matched, and no estimate.
+        "erroneous": ends[0] <= wrong <= ends[1] if repeated else np.nan,
         "authorities": np.mean(parts),
         "ok": total.status == "ok",
         "far": total.status == "ok" and abs(total.estimate - SIZE) > 3 * total.se,
@@ -65,7 +65,7 @@ def main(draws: str = "200", *cases: str) -> None:
             figures = [
                 f"{mean['error']:+.2f}",
                 *(f"{rmse[name]:.2f}" for name in ("error", "perfect")),
-                *(f"{mean[name]:.1f}" for name in SHARES),
+                *(f"{mean[name]:.1f}".replace("nan", "") for name in SHARES),
                 span if scores["duplicates"].notna().any() else "",
             ]
             print(f"| {case} | {' | '.join(figures)} |", flush=True)
