@@ -9,6 +9,7 @@ from operator import ne
 
 from estimation.errors import InputError
 from linkage.coding.damaged_codes import mend_codes
+from linkage.coding.false_names import mend_false_names
 from linkage.coding.respelling import respell
 from linkage.coding.strange_years import mend_years
 from linkage.coding.titles import drop_titles
@@ -58,7 +59,7 @@ def reconcile(lists: Sequence[Values], name: str, kind: Kind, *, labels: bool = 
         mend_years(lists)
     if kind in ("name", "full_name"):
         for values in lists:
-            _blank_numbers(values)
+            mend_false_names(values)
         drop_titles(lists, whole_names=kind == "full_name")
     if kind == "text" and not labels:
         mend_codes(lists)
@@ -124,18 +125,6 @@ def _standardise(values: Values, kind: Kind, known: Counter[str]) -> None:
         for text, rows in zip(values.standard, values.rows.tolist(), strict=True):
             if text and text.isdigit():
                 known[text] += rows
-
-
-def _blank_numbers(values: Values) -> None:
-    """A number is no name, unless so many are that the column must hold codes."""
-    numbers = [
-        bool(text and text[0].isdigit() and text.replace(" ", "").isdigit())
-        for text in values.standard
-    ]
-    if 0 < values.rows[numbers].sum() < _MOST_UNREADABLE * values.rows.sum():
-        values.change(
-            dict.fromkeys(map(str, compress(values.standard, numbers)), ""), "unreadable_values"
-        )
 
 
 def _complete_dates(values: Values, kind: Kind, known: Counter[str]) -> None:

@@ -37,6 +37,8 @@ def fields_among(groups: Sequence[Shared]) -> list[Shared]:
         beside = [other for other in kept if other.columns.keys() >= group.columns.keys()]
         # A forename settles a sex, and a rare surname an address, but their slips are their own.
         finer = [other for other in beside if other not in names]
+        if group.head.is_two_valued:  # a birthday seems to settle a sex where people recur
+            finer = [other for other in finer if other.role != "date"]
         if not (any(_is_a_copy(group, other) for other in beside) or _follows(group, finer)):
             kept.append(group)
     # What is a person's own tells the members of a household apart, however few its values.

@@ -30,7 +30,7 @@ from linkage.preparing.lists import (
     RowCounts,
 )
 from linkage.preparing.mismatches import mismatch_notices
-from linkage.preparing.nobody import nobody_notices, unidentified
+from linkage.preparing.nobody import nobody_notices, unidentified, without_odd_initials
 from linkage.preparing.notices import column_notices
 from linkage.preparing.uses import Uses
 from linkage.preparing.variables import Coded, candidate_variables, model_variables
@@ -199,6 +199,8 @@ def _unidentified(
         if Key(name) in uses.identifiers:
             hidden |= (damaged := column.damaged[own])
             own = np.where(damaged, -1, own)
+        if column.kind == "name":
+            own = without_odd_initials(column, i)
         if filled[i] and sum(filled) > 1:
             codes[name] = own[people]
     telling = [name for name in codes if is_telling(columns[name])]

@@ -6,6 +6,7 @@ where they would pass for people whom the other lists missed.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -90,6 +91,13 @@ def _is_a_total(name: str) -> bool:
 def _as_a_label(text: str) -> int:
     """How strongly a text in place of a date or a number speaks for a row of units."""
     return 2 if _DATE_PATTERN.search(text) else int(2 * sum(map(str.isalpha, text)) > len(text))
+
+
+def without_odd_initials(column: CodedColumn, i: int) -> Ints:
+    """The names of list `i`, with a gap for an initial, unless most of them are initials."""
+    letters = np.fromiter(map(set(ascii_lowercase).__contains__, column.values), dtype=bool)
+    initials = np.append(letters, False)[codes := column.codes[i]]
+    return np.where(initials, -1, codes) if 0 < 2 * initials.sum() < (codes >= 0).sum() else codes
 
 
 def unidentified(

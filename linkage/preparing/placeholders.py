@@ -26,6 +26,7 @@ _FAR_MORE_ROWS = 10
 _ENOUGH_PARTNERS = 4
 # A stand-in person's values are those that this share of their records have.
 _NEARLY_ALL = 0.9
+_BY_CHANCE = 0.001  # that some real name of a column has so many gaps beside it
 
 
 class Placeholder(NamedTuple):
@@ -41,6 +42,7 @@ def placeholders(columns: Columns) -> Iterator[Placeholder]:
     """`columns` are those that are compared, with a code for each record."""
     names = names_among(columns)
     personal = [*names, *(name for name, column in columns.items() if column.kind == "date")]
+    hollow = {name: _with_nothing_beside(columns, name, personal) for name in names}
     for i in range(len(next(iter(columns.values())).codes) if personal else 0):
         rest = dict(columns)
         for found in _stand_ins(columns, names, i):
@@ -48,9 +50,10 @@ def placeholders(columns: Columns) -> Iterator[Placeholder]:
             yield found
         for name in personal:
             codes = rest[name].codes[i]
-            for code, _ in _suspects(codes):
-                if _stands_for_nothing(rest, [name], i, codes == code):
-                    yield Placeholder(i, name, code, codes == code)
+            common = [code for code, _ in _suspects(codes)]
+            for code in dict.fromkeys([*common, *hollow.get(name, ())]):
+                if (own := codes == code).any() and _stands_for_nothing(rest, [name], i, own):
+                    yield Placeholder(i, name, code, own)
 
 
 def _suspects(codes: Ints) -> Iterator[tuple[int, float]]:
@@ -61,6 +64,32 @@ def _suspects(codes: Ints) -> Iterator[tuple[int, float]]:
     usual = int(np.partition(counts, -_USUAL_RANK)[-_USUAL_RANK])
     for code in np.flatnonzero(counts >= max(_FEWEST_RECORDS, _FAR_COMMONER * usual)).tolist():
         yield code, counts[code] / usual
+
+
+def _with_nothing_beside(columns: Columns, name: str, personal: Sequence[str]) -> list[int]:
+    """Values of `name` whose records, in all the lists, nearly all lack another `personal` value.
+
+    This finds a list that has many words for not known, none of which stands out by its count.
+    """
+    found: list[int] = []
+    codes, values = np.concatenate(columns[name].codes), len(columns[name].values)
+    counts = np.bincount(codes + 1, minlength=values + 1)[1:]
+    tried = counts >= _FEWEST_RECORDS
+    for other in (columns[n] for n in personal if n != name):
+        # A list that lacks the whole column says nothing of who lacks it.
+        gap = np.concatenate([(own < 0) & (own >= 0).any() for own in other.codes])
+        gaps = np.bincount(codes[gap] + 1, minlength=values + 1)[1:]
+        for code in np.flatnonzero(tried & (gaps >= _NEARLY_ALL * counts)).tolist():
+            rare = gap.mean() ** gaps[code] * tried.sum() < _BY_CHANCE
+            if rare and not _are_one_family(columns, name, codes == code):
+                found.append(code)
+    return found
+
+
+def _are_one_family(columns: Columns, name: str, own: Flags) -> bool:
+    """Whether these records of all the lists share a home, where one person may answer for all."""
+    places = (c for n, c in columns.items() if n != name and c.kind == "text" and is_telling(c))
+    return any(_usual(np.concatenate(column.codes)[own]) >= 0 for column in places)
 
 
 def _stand_ins(columns: Columns, names: Sequence[str], i: int) -> Iterator[Placeholder]:

@@ -43,6 +43,36 @@ def test_people_with_no_name_are_on_their_list_and_out_of_the_overlap(word):
     assert result.weights().groupby("list").size().to_dict() == {"a": len(A), "b": len(B) - empty}
 
 
+def test_many_words_for_not_known_are_found_though_none_is_common():
+    b = changed(B, 0.1, dob=None)[0]
+    words = ["ignoto", "sconosciuto", "anonimo", "non noto", "ignota", "incerto", "assente"]
+    for seed, name in enumerate(("forename", "surname")):
+        drawn = np.random.default_rng(seed).choice(words, len(b))
+        b[name] = b[name].mask(b.dob.isna() & B.dob.notna(), drawn)
+    assert run(b=b)[1].estimate == pytest.approx(PERFECT, rel=0.02)
+
+
+def test_numbered_placeholders_do_not_match_each_other():
+    a, b = (changed(rows, 0.06, n, dob=None, postcode=None)[0] for n, rows in enumerate((A, B)))
+    for rows in (a, b):
+        unknown = rows.dob.isna() & rows.postcode.isna()
+        for name in ("forename", "surname"):
+            rows[name] = rows[name].mask(unknown, "Okänd " + unknown.cumsum().astype(str))
+    assert run(a, b)[1].estimate == pytest.approx(PERFECT, rel=0.02)
+
+
+def test_masked_names_identify_nobody():
+    b = changed(B, 0.09, dob=None, postcode=None)[0]
+    for name in ("forename", "surname"):
+        b[name] = b[name].mask(b.dob.isna() & b.postcode.isna(), b[name].str[:2] + "****")
+    assert run(b=b)[1].estimate == pytest.approx(PERFECT, rel=0.02)
+
+
+def test_a_family_with_no_birth_dates_keeps_its_surname():
+    family = A[:8].assign(surname="Quillfeather", dob=None, postcode="ZZ1 1ZZ")
+    assert "placeholder_values" not in codes_of(run(a=pd.concat([A, family]))[0])
+
+
 def test_rules_do_not_count_the_nameless_as_unmatched():
     b = changed(B, 0.1, forename="Onbekend", surname="Onbekend")[0]
     clean = run(multiple_systems=RULES)[1].estimate
