@@ -197,8 +197,10 @@ def test_a_rerun_is_typed_into_a_browser_through_a_tunnel(office, small_lists):
             page.keyboard.type(region)
         type_in("title", "May, in part")
         type_in("reference_date", "2026-05-01")
+        page.wait_for_timeout(2000)  # as a person would, so that the form has taken the last keys
         with page.expect_response("**/create_flow_run") as created:
             page.get_by_role("button", name="Submit").click()
+        assert created.value.ok, created.value.text()
         run = office.ended(created.value.json()["id"])
     assert not [url for url in asked if url.startswith(office.address)]
     assert (run["name"], run["state_type"]) == ("May, in part", "COMPLETED")
