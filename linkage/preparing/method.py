@@ -106,7 +106,8 @@ def _prepared(lists: Sequence[StoredList], rows: Gathered, uses: Uses, steps: St
         keep, unknown = people.copy(), ~people
         if uses.collapse_duplicates:
             people = ~rows.nobody[i] | rows.nobody[i].all()
-            set_aside |= {NO_PERSON: int(rows.nobody[i].sum())} if not people.all() else {}
+            if not people.all():
+                set_aside[NO_PERSON] = int(rows.nobody[i].sum())
             if not (uses.areas or uses.reviewed):  # with a survey, they are judged area by area
                 unknown[people] = _unidentified(
                     columns, people, rows.hidden[i], strata.of_record[i], uses, i

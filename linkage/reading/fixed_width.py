@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from linkage.reading.encodings import lines
@@ -21,10 +21,12 @@ def fixed_width_table(
 
     Numbers may be lined up on the right instead, so a start moves left to where no line is cut.
     """
+    if source.delimiter:
+        return None
     with path.open(encoding=encoding, newline="") as file:
         start = [line.rstrip("\r\n") for line in islice(lines(source, file), _LINES_SEEN)]
     words = [re.split(r"\s{2,}", line.strip()) for line in start[:HEADER_WITHIN_ROWS]]
-    if source.delimiter or not any(len(own) > 1 for own in words):
+    if not any(len(own) > 1 for own in words):
         return None
     by_word = [line.split() for line in start[:HEADER_WITHIN_ROWS]]
     position = max(header_among(source, rows, wanted) for rows in (words, by_word))[1]
@@ -76,4 +78,4 @@ def _cuts(heading: str, body: Sequence[str]) -> list[int | None]:
             cuts.append(word.start())
         elif apart:
             return []
-    return list(chain(cuts, [None]))
+    return [*cuts, None]
